@@ -1,0 +1,8 @@
+"""Measurement maps: the linear maps from a state to outcome probabilities."""
+
+from .base import MeasurementMap
+from .dense import DenseMap
+from .families import LocalBasis, PauliObservables
+from .product import ProductMap
+
+__all__ = ["DenseMap", "LocalBasis", "MeasurementMap", "PauliObservables", "ProductMap"]

@@ -1,0 +1,86 @@
+"""The matrix-free measurement map of local settings."""
+
+from functools import cached_property
+from math import prod
+from typing import Self
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._arrays import Array
+from .base import MeasurementMap
+from .coordinates import Kronecker
+from .dense import DenseMap
+from .families import Family
+
+# The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
+_MAX_TWIN_ENTRIES = 2**25
+
+
+class ProductMap(MeasurementMap):
+    """Some settings of a family. Applying it costs O(dim² + size), up to logarithms."""
+
+    def __init__(self, family: Family, settings: Array) -> None:
+        self.family = family
+        self.settings = settings
+        self.dim = prod(family.dims)
+        self.shape = (len(settings), family.num_outcomes)
+        self.coordinates = family.coordinates
+        self._scale = family.scale
+
+    def apply(self, point: Array) -> Array:
+        gathered = self.family.features(point).take(self._indices)
+        return self.family.mixer.apply(self._scale * gathered)
+
+    def apply_transpose(self, weights: Array) -> Array:
+        unmixed = self._scale * self.family.mixer.apply_transpose(weights)
+        scattered = np.bincount(self._indices.ravel(), unmixed.ravel(), self.family.num_features)
+        return self.family.features_transpose(scattered)
+
+    def subset(self, rows: Array) -> Self:
+        return type(self)(self.family, self.settings[rows])
+
+    def complement(self) -> Self:
+        """Return the map of the family's other settings."""
+        return type(self)(self.family, self.family.other_settings(self.settings))
+
+    def effects(self) -> Array:
+        return self.family.effects(self.settings).reshape(self.size, self.dim, self.dim)
+
+    def effect_sum(self) -> Array:
+        return self.shape[0] * np.eye(self.dim, dtype=complex)
+
+    @cached_property
+    def feature_weights(self) -> Array:
+        """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
+        reads = np.bincount(self._indices.ravel(), minlength=self.family.num_features)
+        return self._scale**2 * reads
+
+    def num_parameters(self) -> int:
+        """Return the count, or an upper bound for a large basis with dependent features."""
+        sites = self.family.site_features
+        independent = all(np.linalg.matrix_rank(site) == len(site) for site in sites)
+        if not independent and self.size * self.dim**2 <= _MAX_TWIN_ENTRIES:
+            return DenseMap(self.family.effects(self.settings)).num_parameters()
+        return min(int(np.count_nonzero(self.feature_weights)), self.dim**2) - 1
+
+    def seen_part(self, matrix: Array) -> Array:
+        point, seen = self.coordinates.of(matrix), self.feature_weights > 0
+        if self.family.is_orthogonal:
+            return self.coordinates.matrix(point * seen)
+        # Unit rows span the same space, and make the least-squares problem well conditioned.
+        rows = Kronecker([_unit_rows(site) for site in self.family.site_features])
+
+        def gram(vector: Array) -> Array:
+            return rows.apply_transpose(seen * rows.apply(vector))
+
+        operator = LinearOperator((point.size, point.size), gram, dtype=float)
+        return self.coordinates.matrix(cg(operator, gram(point), rtol=1e-9, maxiter=500)[0])
+
+    @cached_property
+    def _indices(self) -> Array:
+        return self.family.feature_indices(self.settings)
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-9)

@@ -1,0 +1,21 @@
+"""Progress bars that appear only for long work that a person is watching."""
+
+import sys
+from typing import Any
+
+_QUIET_SECONDS = 2.0
+
+
+def progress_bar(description: str, total: int | None = None, unit: str = "it") -> Any:
+    """Return a tqdm bar that shows after two seconds, on a terminal or in a notebook."""
+    from tqdm import tqdm
+
+    # None makes tqdm ask whether stderr is a terminal, which a notebook's is not.
+    disable = False if _in_kernel() else None
+    return tqdm(
+        desc=description, total=total, unit=unit, delay=_QUIET_SECONDS, leave=False, disable=disable
+    )
+
+
+def _in_kernel() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
