@@ -1,0 +1,1 @@
+"""Numerical solvers. They know measurement maps and NumPy, and nothing of Qiskit."""

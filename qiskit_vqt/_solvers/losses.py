@@ -1,0 +1,99 @@
+"""Convex misfits between probabilities p and frequencies f. Each is zero at p = f."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._arrays import Array, inner
+
+_TINY = 1e-100
+
+
+class Loss(ABC):
+    """A weighted sum over the effects. ``weights`` has one row for each setting."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        self.frequencies, self.weights = frequencies, weights
+
+    @property
+    def curved(self) -> Array:
+        """Where the loss is strictly convex, so that all its minimisers share the probability."""
+        return self.frequencies > 0
+
+    @abstractmethod
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        """Return the value and the gradient."""
+
+    @abstractmethod
+    def best_rate(self, probabilities: Array) -> float:
+        """Return the factor on the probabilities that minimises the loss."""
+
+
+class Multinomial(Loss):
+    """f log(f/p) - f + p: minus the log-likelihood of eq. mle, and Poisson's for loose effects."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        super().__init__(np.maximum(frequencies, 0), weights)
+        self._weighted = weights * self.frequencies
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        ratios = self.frequencies / np.maximum(probabilities, _TINY)
+        gradient = self.weights * (1 - ratios)
+        logs = np.log(np.maximum(ratios, _TINY))
+        return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        return float(self._weighted.sum() / (self.weights * probabilities).sum())
+
+
+class Gaussian(Loss):
+    """(p - f)² / 2p: eq. gausslik0."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        super().__init__(np.maximum(frequencies, 0), weights)
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        ratios = self.frequencies / np.maximum(probabilities, _TINY)
+        shortfall = self.weights * (1 - ratios) / 2
+        return inner(shortfall, probabilities - self.frequencies), shortfall * (1 + ratios)
+
+    def best_rate(self, probabilities: Array) -> float:
+        inverse = (self.weights * self.frequencies**2 / np.maximum(probabilities, _TINY)).sum()
+        return float(np.sqrt(inverse / (self.weights * probabilities).sum()))
+
+
+class LeastSquares(Loss):
+    """(p - f)² / 2: eq. nlsq."""
+
+    @property
+    def curved(self) -> Array:
+        return np.ones(self.frequencies.shape, dtype=bool)
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        misfit = probabilities - self.frequencies
+        gradient = self.weights * misfit
+        return inner(gradient, misfit) / 2, gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        weighted = self.weights * probabilities
+        return inner(weighted, self.frequencies) / inner(weighted, probabilities)
+
+
+class RateFree(Loss):
+    """Another loss, minimised over an unknown overall rate."""
+
+    def __init__(self, loss: Loss) -> None:
+        super().__init__(loss.frequencies, loss.weights)
+        self._loss = loss
+
+    @property
+    def curved(self) -> Array:
+        return self._loss.curved
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        rate = self.best_rate(probabilities)
+        value, gradient = self._loss(rate * probabilities)
+        return value, rate * gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        return self._loss.best_rate(probabilities)

@@ -1,0 +1,26 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .._arrays import Array
+
+Status = Literal["optimal", "infeasible", "stopped"]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's last state and the evidence for it. Only ``optimal`` is a result.
+
+    ``gap`` bounds how far the solver's objective is from its optimum. ``restart`` is
+    whatever the same solver needs to start from here on similar data.
+    """
+
+    state: Array
+    status: Status
+    solver: str
+    objective: float
+    gap: float
+    iterations: int
+    details: dict[str, Any] = field(default_factory=dict)
+    restart: Any = None

@@ -1,0 +1,248 @@
+"""VQT by ADMM, matrix-free.
+
+The state is split into three copies, each with a simple proximal map: its measured
+probabilities (weighted L1), its unmeasured probabilities (maximum) and itself (a density
+matrix). The iteration is in Douglas-Rachford form, where Anderson acceleration applies.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._arrays import Array, from_spectrum, project_to_simplex, trace_distance
+from .._progress import progress_bar
+from .anderson import Anderson
+from .normal_equations import normal_solver
+from .solution import Solution, Status
+from .vqt_problem import VQTProblem
+
+_MAX_ITERATIONS = 30_000
+_EPOCH = 25
+_RELAXATION = 1.6
+_GAP = 5e-4
+_EXCESS = 1e-4
+# Over the last quarter of the run: the state's movement, and the force behind it.
+_MOVEMENT = 1e-3
+_DRIFT = 0.01
+# Rounding can keep the drift above its bound. After this many iterations the rest decides.
+_DRIFT_PATIENCE = 4000
+# Up to this many unmeasured effects are all kept; more go through a working set, of bounded size.
+_ALL_UNMEASURED = 2000
+_MAX_WORKING_SET = 2**23
+_PARTIAL_SPECTRUM_DIM = 128
+
+
+class _Blocks(NamedTuple):
+    """One array for each copy of the state."""
+
+    fit: Array
+    peak: Array
+    cone: Array
+
+
+@dataclass(frozen=True)
+class _Iterate:
+    """The copies, their multipliers and penalties, and the working set of unmeasured settings."""
+
+    primal: _Blocks
+    dual: _Blocks
+    penalties: Array
+    working: Array
+
+
+class _Splitting:
+    """The iteration for fixed penalties and a fixed working set."""
+
+    def __init__(self, problem: VQTProblem, start: _Iterate) -> None:
+        self.start = start
+        self.unmeasured = problem.unmeasured.subset(start.working)
+        self.iterations = 0
+        self._problem, self._measured = problem, problem.measured
+        self._coordinates = problem.measured.coordinates
+        self._cost = self._coordinates.of(problem.linear_cost)
+        fit, peak, cone = start.penalties
+        terms = [(fit, self._measured), (peak, self.unmeasured)]
+        self._solve = normal_solver(terms[: 1 + problem.has_peak], cone)
+        self._roots = np.sqrt(start.penalties)
+        blocks = zip(start.primal, start.dual, self._roots, strict=True)
+        self._point = np.concatenate([(z * root + y / root).ravel() for z, y, root in blocks])
+        self._cuts = np.cumsum([block.size for block in start.primal[:2]])
+        self._anderson = Anderson(self._point.size)
+        self._floor = -np.inf
+
+    def advance(self) -> _Iterate:
+        """Run one epoch."""
+        for _ in range(_EPOCH):
+            primal, dual = self._step()
+        self.iterations += _EPOCH
+        return replace(self.start, primal=primal, dual=dual)
+
+    def _step(self) -> tuple[_Blocks, _Blocks]:
+        penalties, roots, has_peak = self.start.penalties, self._roots, self._problem.has_peak
+        first, second = self._cuts
+        fit = self._point[:first].reshape(self._measured.shape) / roots[0]
+        peak = self._point[first:second].reshape(self.unmeasured.shape) / roots[1]
+        cone = self._point[second:] / roots[2]
+        shares = project_to_simplex(penalties[1] * peak) if has_peak else peak
+        primal = _Blocks(self._fit_prox(fit), peak - shares / penalties[1], self._cone_prox(cone))
+        dual = _Blocks(
+            penalties[0] * (fit - primal.fit), shares, penalties[2] * (cone - primal.cone)
+        )
+        pull = self._measured.apply_transpose(penalties[0] * primal.fit - dual.fit)
+        if has_peak:
+            pull += self.unmeasured.apply_transpose(penalties[1] * primal.peak - dual.peak)
+        point = self._solve(pull + penalties[2] * primal.cone - dual.cone)
+        images = self._measured.apply(point), self.unmeasured.apply(point) if has_peak else peak, point
+        blocks = zip(images, primal, _RELAXATION * roots, strict=True)
+        residual = np.concatenate([(scale * (image - z)).ravel() for image, z, scale in blocks])
+        self._point = self._anderson.next(self._point, residual)
+        return primal, dual
+
+    def _fit_prox(self, probabilities: Array) -> Array:
+        problem = self._problem
+        misfit = probabilities - problem.frequencies
+        reach = problem.weights / self.start.penalties[0]
+        misfit -= np.minimum(np.maximum(misfit, -reach), reach)
+        if problem.max_tolerance is not None:
+            bound = problem.max_tolerance * problem.scales
+            misfit = np.where(problem.weights > 0, np.clip(misfit, -bound, bound), misfit)
+        return problem.frequencies + misfit
+
+    def _cone_prox(self, point: Array) -> Array:
+        problem, penalty = self._problem, self.start.penalties[2]
+        centre = (penalty * point - self._cost) / (penalty + problem.purity_weight)
+        matrix = problem.on_face(self._coordinates.matrix(centre))
+        values, vectors = _spectrum_above(matrix, self._floor)
+        spectrum = project_to_simplex(values)
+        kept = spectrum > 0
+        self._floor = -np.inf
+        if len(matrix) >= _PARTIAL_SPECTRUM_DIM and kept.sum() < len(matrix) / 5:
+            self._floor = values[-1] - spectrum[-1] - 0.2 * np.median(spectrum[kept])
+        state = from_spectrum(spectrum[kept], vectors[:, kept])
+        return self._coordinates.of(problem.off_face(state))
+
+
+def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution:
+    """Solve until the duality gap is small and the state has come to rest."""
+    splitting = _Splitting(problem, restart or _cold_start(problem))
+    coordinates = problem.measured.coordinates
+    history = [(0, splitting.start.primal.cone)]
+    status: Status = "stopped"
+    iterations = 0
+    with progress_bar("VQT") as bar:
+        while iterations < _MAX_ITERATIONS:
+            iterate = splitting.advance()
+            iterations += _EPOCH
+            state = coordinates.matrix(iterate.primal.cone)
+            maxima = problem.unmeasured.setting_maxima(state) if problem.has_peak else np.zeros(1)
+            mixture = splitting.unmeasured.adjoint(iterate.dual.peak) if problem.has_peak else 0.0
+            upper = problem.upper_bound(state, maxima.max())
+            gap = upper - problem.lower_bound(iterate.dual.fit, mixture)
+            relative_gap = gap / max(abs(upper), 0.01 * problem.cost_scale)
+            bar.set_postfix_str(f"gap {relative_gap:.0e}", refresh=False)
+            bar.update(_EPOCH)
+            if problem.refuted_by(iterate.dual.fit - splitting.start.dual.fit):
+                status = "infeasible"
+                break
+            history = _last_quarter(history, iterations, iterate.primal.cone)
+            feasible = problem.excess(state) <= _EXCESS
+            if relative_gap <= _GAP and feasible and _at_rest(problem, iterate, history):
+                status = "optimal"
+                break
+            if splitting.iterations >= iterations / 10:
+                iterate = _rebalanced(problem, iterate, splitting.start)
+            iterate = _widened(problem, iterate, maxima)
+            if iterate.primal.peak.size > _MAX_WORKING_SET:
+                break
+            unchanged = iterate.working is splitting.start.working
+            if not (unchanged and iterate.penalties is splitting.start.penalties):
+                del splitting  # Frees the Anderson history before the next one is made.
+                splitting = _Splitting(problem, iterate)
+    details = {"working_settings": len(iterate.working)}
+    objective = problem.objective(state)
+    return Solution(state, status, "admm", objective, gap, iterations, details, iterate)
+
+
+def _cold_start(problem: VQTProblem) -> _Iterate:
+    measured, unmeasured, dim = problem.measured, problem.unmeasured, problem.measured.dim
+    point = measured.coordinates.of(np.eye(dim, dtype=complex) / dim)
+    working, peak = np.arange(0), np.zeros((0, unmeasured.shape[1]))
+    if problem.has_peak:
+        few = unmeasured.size <= _ALL_UNMEASURED
+        working = np.arange(unmeasured.shape[0] if few else min(4, unmeasured.shape[0]))
+        peak = unmeasured.subset(working).apply(point)
+    primal = _Blocks(problem.frequencies, peak, point)
+    free = problem.weights[problem.weights > 0]
+    fit = 10 * dim * (np.median(free) if free.size else 1.0)
+    size = max(float(measured.apply(point).sum()) / dim, 1e-9)
+    penalties = np.array([fit, dim / 4 / problem.cost_scale, fit * size / 4])
+    return _Iterate(primal, _Blocks(*map(np.zeros_like, primal)), penalties, working)
+
+
+def _rebalanced(problem: VQTProblem, iterate: _Iterate, before: _Iterate) -> _Iterate:
+    """Move each penalty halfway to the ratio of its block's dual and primal travel."""
+
+    def travel(new: _Blocks, old: _Blocks) -> Array:
+        return 1e-30 + np.array([np.linalg.norm(a - b) for a, b in zip(new, old, strict=True)])
+
+    ratios = travel(iterate.dual, before.dual) / travel(iterate.primal, before.primal)
+    penalties = iterate.penalties * np.sqrt(np.clip(ratios / iterate.penalties, 0.01, 100))
+    cone = np.clip(penalties[2], 1e-2 * problem.cost_scale, 1e12)
+    peak = np.clip(penalties[1], 1e-2 * problem.measured.dim / problem.cost_scale, 1e9)
+    fit = np.clip(penalties[0], cone / 10, 1e9 * cone)
+    return replace(iterate, penalties=np.array([fit, peak, cone]))
+
+
+def _widened(problem: VQTProblem, iterate: _Iterate, maxima: Array) -> _Iterate:
+    """Double the working set if a setting outside it holds the largest probability."""
+    working = iterate.working
+    if not problem.has_peak or maxima.max() <= maxima[working].max() + 1e-9:
+        return iterate
+    ranked = np.argsort(-maxima)
+    added = ranked[~np.isin(ranked, working)][: max(8, len(working))]
+    peak = problem.unmeasured.subset(added).apply(iterate.primal.cone)
+    peak = np.vstack([iterate.primal.peak, np.minimum(peak, iterate.primal.peak.max())])
+    shares = np.pad(iterate.dual.peak, [(0, len(added)), (0, 0)])
+    primal, dual = iterate.primal._replace(peak=peak), iterate.dual._replace(peak=shares)
+    return _Iterate(primal, dual, iterate.penalties, np.concatenate([working, added]))
+
+
+def _last_quarter(
+    history: list[tuple[int, Array]], iterations: int, point: Array
+) -> list[tuple[int, Array]]:
+    """Add the point, and keep a few others, the first from a quarter of the run ago."""
+    first = max(index for index, (when, _) in enumerate(history) if when <= 0.75 * iterations)
+    kept = history[first:]
+    if len(kept) > 2 and kept[-1][0] - kept[-2][0] < iterations / 20:
+        kept.pop()
+    return [*kept, (iterations, point)]
+
+
+def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Array]]) -> bool:
+    """Whether the state has stopped. The gap alone is too coarse to see the tie-break."""
+    (then, old), (now, new) = history[0], history[-1]
+    coordinates = problem.measured.coordinates
+    if trace_distance(coordinates.matrix(old), coordinates.matrix(new)) > _MOVEMENT:
+        return False
+    rank = np.count_nonzero(np.linalg.eigvalsh(coordinates.matrix(new)) > 1e-9)
+    has_room = rank**2 > problem.measured.size / 4
+    if not (problem.tie_break and has_room) or now >= _DRIFT_PATIENCE:
+        return True
+    # A large penalty slows the state, so weigh its speed against the tie-break's pull.
+    velocity = (new - old) / (now - then)
+    drag = iterate.penalties[2] * velocity
+    if problem.has_peak:
+        working = problem.unmeasured.subset(iterate.working)
+        drag += iterate.penalties[1] * working.apply_transpose(working.apply(velocity))
+    return bool(np.linalg.norm(drag) <= _DRIFT * problem.purity_weight * np.linalg.norm(new))
+
+
+def _spectrum_above(matrix: Array, floor: float) -> tuple[Array, Array]:
+    """Return enough eigenpairs to project on the states: those above ``floor``, if they do."""
+    if np.isfinite(floor):
+        values, vectors = eigh(matrix, subset_by_value=(floor, np.inf), check_finite=False)
+        if (values - floor).sum() >= 1:
+            return values, vectors
+    return np.linalg.eigh(matrix)

@@ -1,0 +1,94 @@
+"""VQT through CVXPY: the reference engine, which reads like the paper."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, from_spectrum, project_to_simplex
+from .._maps.coordinates import PLAIN
+from .solution import Solution
+from .vqt_problem import VQTProblem
+
+# The defaults of these solvers are too loose to resolve the tie-break.
+_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 200_000},
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9},
+}
+_ACCEPTED_GAP = 1e-4
+_ACCEPTED_VIOLATION = 1e-5
+
+
+def installed_solvers() -> list[str]:
+    """Return the names of CVXPY's installed solvers."""
+    import cvxpy
+
+    return list(cvxpy.installed_solvers())
+
+
+def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
+    """Solve with a CVXPY solver. Its word is not taken: the duality gap is computed afresh."""
+    import cvxpy as cp
+
+    free = problem.weights > 0
+    weights = problem.weights[free]
+    fit_rows = _rows(problem, problem.measured.effects()[free.ravel()])
+    dim = problem.measured.dim if problem.face is None else problem.face.shape[1]
+    point = cp.Variable(dim**2)
+    square = cp.reshape(point, (dim, dim), order="C")
+    real, imag = (square + square.T) / 2, (square - square.T) / 2
+    constraints = [cp.bmat([[real, -imag], [imag, real]]) >> 0, cp.trace(square) == 1]
+    cost = PLAIN.of(problem.on_face(problem.linear_cost)) @ point
+    if problem.tie_break:
+        cost += problem.purity_weight / 2 * cp.sum_squares(point)
+
+    tolerances = cp.Variable(len(weights))
+    misfit = fit_rows @ point - problem.frequencies[free]
+    above, below = (sign * misfit <= cp.multiply(1 / weights, tolerances) for sign in (1, -1))
+    constraints += [above, below]
+    if problem.max_tolerance is not None:
+        constraints.append(tolerances <= problem.max_tolerance)
+    if problem.has_peak:
+        peak = cp.Variable()
+        under_peak = _rows(problem, problem.unmeasured.effects()) @ point <= peak
+        constraints.append(under_peak)
+        cost += peak
+
+    program = cp.Problem(cp.Minimize(cp.sum(tolerances) + cost), constraints)
+    failed = np.zeros((problem.measured.dim,) * 2)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            program.solve(solver=solver, **_SOLVER_OPTIONS.get(solver, {}))
+    except cp.SolverError as error:
+        return Solution(failed, "stopped", solver, np.nan, np.inf, 0, {"message": str(error)})
+    iterations = int(program.solver_stats.num_iters or 0)
+    details = {"message": program.status}
+    if program.status == cp.INFEASIBLE:
+        return Solution(failed, "infeasible", solver, np.nan, np.inf, iterations, details)
+    if point.value is None or above.dual_value is None:
+        return Solution(failed, "stopped", solver, np.nan, np.inf, iterations, details)
+
+    values, vectors = np.linalg.eigh(PLAIN.matrix(point.value))
+    spectrum = project_to_simplex(values)
+    state = problem.off_face(from_spectrum(spectrum, vectors))
+    multipliers = np.zeros(free.shape)
+    multipliers[free] = above.dual_value - below.dual_value
+    mixture: Array | float = 0.0
+    if problem.has_peak:
+        shares = project_to_simplex(under_peak.dual_value).reshape(problem.unmeasured.shape)
+        mixture = problem.unmeasured.adjoint(shares)
+    upper = problem.upper_bound(state, problem.peak(state))
+    gap = upper - problem.lower_bound(multipliers, mixture)
+    feasible = max(np.abs(spectrum - values).max(), problem.excess(state)) < _ACCEPTED_VIOLATION
+    solved = feasible and gap <= _ACCEPTED_GAP * max(1.0, abs(upper))
+    objective = problem.objective(state)
+    return Solution(
+        state, "optimal" if solved else "stopped", solver, objective, gap, iterations, details
+    )
+
+
+def _rows(problem: VQTProblem, effects: Array) -> sparse.csr_array:
+    rows = PLAIN.of(problem.on_face(effects))
+    return sparse.csr_array(np.where(np.abs(rows) > 1e-15, rows, 0))

@@ -1,0 +1,244 @@
+"""VQT by a primal-dual interior-point method, for small dimensions.
+
+It is Mehrotra's predictor-corrector with the HKM direction. The tolerances Δ and the peak δ
+are eliminated, so that a step costs one Cholesky factorisation of order dim².
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .._arrays import Array, dagger, inner
+from .._maps.coordinates import PLAIN
+from .._progress import progress_bar
+from .solution import Solution, Status
+from .vqt_problem import VQTProblem
+
+_MAX_ITERATIONS = 80
+# The aim resolves the tie-break. Rounding can end the run sooner, and then the looser gap counts.
+_AIMED_GAP = 2e-8
+_ACCEPTED_GAP = 1e-5
+_ACCEPTED_EXCESS = 1e-6
+_STEP_FRACTION = 0.98
+
+
+@dataclass(frozen=True)
+class _Point:
+    """An iterate or a step. ``slack`` and ``dual`` belong to the linear inequalities."""
+
+    state: Array
+    tolerances: Array
+    peak: float
+    slack: Array
+    dual: Array
+    dual_matrix: Array
+
+    def moved(self, step: "_Point", primal: float, dual: float) -> "_Point":
+        return _Point(
+            self.state + primal * step.state,
+            self.tolerances + primal * step.tolerances,
+            self.peak + primal * step.peak,
+            self.slack + primal * step.slack,
+            self.dual + dual * step.dual,
+            self.dual_matrix + dual * step.dual_matrix,
+        )
+
+    def complementarity(self) -> float:
+        return float(self.slack @ self.dual) + inner(self.state, self.dual_matrix)
+
+
+class _Program:
+    """The inequalities, in four groups: Δ ≥ r, Δ ≥ -r, δ ≥ tr(Uρ) and, if asked, Δ ≤ cap."""
+
+    def __init__(self, problem: VQTProblem) -> None:
+        self.problem = problem
+        self.free = problem.weights > 0
+        weights = problem.weights[self.free]
+        effects = problem.on_face(problem.measured.effects()[self.free.ravel()])
+        self.dim = effects.shape[-1]
+        self.fit_rows = weights[:, None] * PLAIN.of(effects)
+        self.fit_targets = weights * problem.frequencies[self.free]
+        # One zero row stands in for a missing peak: it holds δ at zero.
+        self.peak_rows = np.zeros((1, self.dim**2))
+        if problem.has_peak:
+            self.peak_rows = PLAIN.of(problem.on_face(problem.unmeasured.effects()))
+        self.rows = np.vstack([self.fit_rows, self.peak_rows])
+        self.cost = PLAIN.of(problem.on_face(problem.linear_cost))
+        self.identity = np.eye(self.dim).ravel()
+        count, peaks = len(weights), len(self.peak_rows)
+        self.above, self.below = slice(count), slice(count, 2 * count)
+        self.peaks, self.caps = slice(2 * count, 2 * count + peaks), slice(2 * count + peaks, None)
+        self.capped = problem.max_tolerance is not None
+        caps = np.full(count if self.capped else 0, (problem.max_tolerance or 0) + 1e-9)
+        self.offsets = np.concatenate([self.fit_targets, -self.fit_targets, np.zeros(peaks), caps])
+
+    def apply(self, point: Array, tolerances: Array, peak: float) -> Array:
+        """Return the linear part of the slacks."""
+        fit = self.fit_rows @ point
+        groups = [tolerances - fit, tolerances + fit, peak - self.peak_rows @ point]
+        return np.concatenate([*groups, -tolerances] if self.capped else groups)
+
+    def apply_transpose(self, dual: Array) -> tuple[Array, Array, float]:
+        """Return the transpose of :meth:`apply`."""
+        above, below, peaks = dual[self.above], dual[self.below], dual[self.peaks]
+        on_tolerances = above + below - dual[self.caps] if self.capped else above + below
+        return np.concatenate([below - above, -peaks]) @ self.rows, on_tolerances, peaks.sum()
+
+    def start(self) -> _Point:
+        state = np.eye(self.dim, dtype=complex) / self.dim
+        point = PLAIN.of(state)
+        misfit = np.abs(self.fit_rows @ point - self.fit_targets)
+        margin = max(1.0, float(np.median(misfit))) if misfit.size else 1.0
+        dual = np.full(len(self.offsets), 0.5)
+        dual[self.peaks] = 1 / len(self.peak_rows)
+        tolerances, peak = misfit + margin, margin * len(self.peak_rows)
+        slack = self.apply(point, tolerances, peak) + self.offsets
+        slack[self.caps] = margin
+        return _Point(state, tolerances, peak, slack, dual, margin * self.dim**2 * state)
+
+    def multipliers(self, iterate: _Point) -> Array:
+        """Return the multipliers of the measured probabilities."""
+        multipliers = np.zeros(self.free.shape)
+        multipliers[self.free] = iterate.dual[self.above] - iterate.dual[self.below]
+        return multipliers * self.problem.weights
+
+    def certified_gap(self, iterate: _Point) -> tuple[float, float]:
+        """Return the duality gap, computed afresh from the problem, and the primal value."""
+        problem, shares = self.problem, iterate.dual[self.peaks]
+        mixture = problem.off_face(PLAIN.matrix(shares @ self.peak_rows / shares.sum()))
+        peak = float((self.peak_rows @ PLAIN.of(iterate.state)).max())
+        upper = problem.upper_bound(problem.off_face(iterate.state), peak)
+        return upper - problem.lower_bound(self.multipliers(iterate), mixture), upper
+
+
+class _NewtonSystem:
+    """The optimality conditions linearised at an iterate, factorised once for both steps."""
+
+    def __init__(self, program: _Program, iterate: _Point) -> None:
+        self._program, self._iterate = program, iterate
+        self._state_root = _inverse_root(iterate.state)
+        self._dual_root = _inverse_root(iterate.dual_matrix)
+        self._inverse = dagger(self._state_root) @ self._state_root
+        point = PLAIN.of(iterate.state)
+        slack = program.apply(point, iterate.tolerances, iterate.peak) + program.offsets
+        self._infeasibility = slack - iterate.slack
+        self._gradient = program.cost + program.problem.purity_weight * point
+        self._ratios = ratios = iterate.dual / iterate.slack
+
+        above, below, peaks = ratios[program.above], ratios[program.below], ratios[program.peaks]
+        caps = ratios[program.caps] if program.capped else 0.0
+        self._pivots = above + below + caps
+        self._coupling = (below - above) / self._pivots
+        self._peak_pivot = peaks.sum()
+        self._mean_peak_row = peaks @ program.peak_rows / self._peak_pivot
+        fit = (4 * above * below + caps * (above + below)) / self._pivots
+        rows = program.rows.copy()
+        rows[len(fit) :] -= self._mean_peak_row
+        rows *= np.sqrt(np.concatenate([fit, peaks]))[:, None]
+        schur = blas.dsyrk(1.0, rows.T, 1.0, _cone_hessian(self._inverse, iterate.dual_matrix).T)
+        diagonal = np.einsum("ii->i", schur)
+        diagonal += program.problem.purity_weight + 1e-14 * diagonal
+        self._factor, failed = lapack.dpotrf(schur, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        self._trace_step = lapack.dpotrs(self._factor, program.identity)[0]
+
+    def step(self, centre: float, predictor: _Point | None = None) -> _Point:
+        """Return the step towards the central point, corrected by the predictor's curvature."""
+        program, iterate = self._program, self._iterate
+        products, matrix_products = np.asarray(centre), centre * self._inverse
+        if predictor is not None:
+            products = centre - predictor.slack * predictor.dual
+            matrix_products -= _symmetrise(self._inverse @ predictor.state @ predictor.dual_matrix)
+        aim = products / iterate.slack
+        pull, on_tolerances, on_peak = program.apply_transpose(
+            aim - self._ratios * self._infeasibility
+        )
+        on_tolerances, on_peak = on_tolerances - 1, on_peak - 1
+        pull += PLAIN.of(matrix_products) - self._gradient + on_peak * self._mean_peak_row
+        pull -= (self._coupling * on_tolerances) @ program.fit_rows
+        # The trace multiplier absorbs any multiple of the identity; its last value is near right.
+        pull -= (pull @ self._trace_step) / (program.identity @ self._trace_step) * program.identity
+        move = lapack.dpotrs(self._factor, pull)[0]
+        move -= (program.identity @ move) / (program.identity @ self._trace_step) * self._trace_step
+        tolerances = on_tolerances / self._pivots - self._coupling * (program.fit_rows @ move)
+        peak = on_peak / self._peak_pivot + self._mean_peak_row @ move
+        slack = program.apply(move, tolerances, peak) + self._infeasibility
+        state = PLAIN.matrix(move)
+        dual_matrix = matrix_products - _symmetrise(self._inverse @ state @ iterate.dual_matrix)
+        dual = aim - iterate.dual - self._ratios * slack
+        return _Point(state, tolerances, peak, slack, dual, dual_matrix - iterate.dual_matrix)
+
+    def lengths(self, step: _Point, fraction: float) -> tuple[float, float]:
+        """Return the primal and dual step lengths that go this fraction of the way to the edge."""
+        roots = np.array([self._state_root, self._dual_root])
+        scaled = roots @ np.array([step.state, step.dual_matrix]) @ dagger(roots)
+        least = np.linalg.eigvalsh(scaled)[:, 0]
+        primal = min(least[0], (step.slack / self._iterate.slack).min(), -fraction)
+        dual = min(least[1], (step.dual / self._iterate.dual).min(), -fraction)
+        return -fraction / primal, -fraction / dual
+
+
+def solve_interior(problem: VQTProblem) -> Solution:
+    """Solve the problem to a duality gap near rounding error, in O(dim⁶) time."""
+    program = _Program(problem)
+    iterate = program.start()
+    best, best_gap, best_value = iterate, np.inf, 0.0
+    status: Status = "stopped"
+    iterations = 0
+    with progress_bar("VQT") as bar:
+        while iterations < _MAX_ITERATIONS:
+            try:
+                iterate = _advance(program, iterate)
+            except np.linalg.LinAlgError:
+                break
+            iterations += 1
+            bar.update()
+            if program.capped and problem.refuted_by(program.multipliers(iterate)):
+                status = "infeasible"
+                break
+            scale = problem.cost_scale + iterate.tolerances.sum()
+            estimate = iterate.complementarity()
+            if estimate > _ACCEPTED_GAP * scale:
+                continue
+            gap, value = program.certified_gap(iterate)
+            if gap < best_gap and problem.excess(problem.off_face(iterate.state)) < _ACCEPTED_EXCESS:
+                best, best_gap, best_value = iterate, gap, value
+            if best_gap < _AIMED_GAP * scale or estimate < 1e-3 * _AIMED_GAP * scale:
+                break
+    if best_gap <= _ACCEPTED_GAP * (problem.cost_scale + abs(best_value)):
+        status = "optimal"
+    state = problem.off_face(best.state)
+    return Solution(state, status, "interior", problem.objective(state), best_gap, iterations)
+
+
+def _advance(program: _Program, iterate: _Point) -> _Point:
+    system = _NewtonSystem(program, iterate)
+    predictor = system.step(0.0)
+    lengths = system.lengths(predictor, 1.0)
+    before = iterate.complementarity()
+    shrink = max(iterate.moved(predictor, *lengths).complementarity(), 0.0) / before
+    centre = shrink ** max(1.0, 3 * min(lengths) ** 2) * before / (iterate.slack.size + program.dim)
+    corrector = system.step(centre, predictor)
+    fraction = 0.9 + (_STEP_FRACTION - 0.9) * min(lengths)
+    return iterate.moved(corrector, *system.lengths(corrector, fraction))
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """Return R with R matrix R† = 1."""
+    factor, failed = lapack.zpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the iterate has left the cone")
+    return lapack.ztrtri(factor, lower=True)[0]
+
+
+def _symmetrise(matrix: Array) -> Array:
+    return (matrix + dagger(matrix)) / 2
+
+
+def _cone_hessian(left: Array, right: Array) -> Array:
+    """Return H ↦ (left H right + right H left) / 2 as a matrix on plain coordinates."""
+    product = left[:, None, :, None] * right.T[None, :, None, :]
+    product += right[:, None, :, None] * left.T[None, :, None, :]
+    return (product.real + product.imag.swapaxes(2, 3)).reshape(left.size, left.size) / 2
