@@ -24,3 +24,9 @@ class Solution:
     iterations: int
     details: dict[str, Any] = field(default_factory=dict)
     restart: Any = None
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """What shows that the solve converged, as plain values."""
+        basics = {"solver": self.solver, "gap": float(self.gap), "iterations": int(self.iterations)}
+        return basics | self.details

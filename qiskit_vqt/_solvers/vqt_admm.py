@@ -94,7 +94,11 @@ class _Splitting:
         if has_peak:
             pull += self.unmeasured.apply_transpose(penalties[1] * primal.peak - dual.peak)
         point = self._solve(pull + penalties[2] * primal.cone - dual.cone)
-        images = self._measured.apply(point), self.unmeasured.apply(point) if has_peak else peak, point
+        images = (
+            self._measured.apply(point),
+            self.unmeasured.apply(point) if has_peak else peak,
+            point,
+        )
         blocks = zip(images, primal, _RELAXATION * roots, strict=True)
         residual = np.concatenate([(scale * (image - z)).ravel() for image, z, scale in blocks])
         self._point = self._anderson.next(self._point, residual)

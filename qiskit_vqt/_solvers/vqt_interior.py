@@ -21,6 +21,7 @@ _AIMED_GAP = 2e-8
 _ACCEPTED_GAP = 1e-5
 _ACCEPTED_EXCESS = 1e-6
 _STEP_FRACTION = 0.98
+_STIFF = 1e9
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,6 @@ class _NewtonSystem:
         point = PLAIN.of(iterate.state)
         slack = program.apply(point, iterate.tolerances, iterate.peak) + program.offsets
         self._infeasibility = slack - iterate.slack
-        self._gradient = program.cost + program.problem.purity_weight * point
         self._ratios = ratios = iterate.dual / iterate.slack
 
         above, below, peaks = ratios[program.above], ratios[program.below], ratios[program.peaks]
@@ -136,39 +136,43 @@ class _NewtonSystem:
         rows = program.rows.copy()
         rows[len(fit) :] -= self._mean_peak_row
         rows *= np.sqrt(np.concatenate([fit, peaks]))[:, None]
-        schur = blas.dsyrk(1.0, rows.T, 1.0, _cone_hessian(self._inverse, iterate.dual_matrix).T)
-        diagonal = np.einsum("ii->i", schur)
-        diagonal += program.problem.purity_weight + 1e-14 * diagonal
-        self._factor, failed = lapack.dpotrf(schur, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        hessian = _cone_hessian(self._inverse, iterate.dual_matrix)
+        self._factor = _schur_factor(hessian, rows, program.problem)
         self._trace_step = lapack.dpotrs(self._factor, program.identity)[0]
 
     def step(self, centre: float, predictor: _Point | None = None) -> _Point:
         """Return the step towards the central point, corrected by the predictor's curvature."""
-        program, iterate = self._program, self._iterate
+        iterate = self._iterate
         products, matrix_products = np.asarray(centre), centre * self._inverse
         if predictor is not None:
             products = centre - predictor.slack * predictor.dual
             matrix_products -= _symmetrise(self._inverse @ predictor.state @ predictor.dual_matrix)
-        aim = products / iterate.slack
-        pull, on_tolerances, on_peak = program.apply_transpose(
-            aim - self._ratios * self._infeasibility
-        )
+        dual = products / iterate.slack - iterate.dual - self._ratios * self._infeasibility
+        still = 0 * iterate.state, 0 * iterate.tolerances, 0.0
+        step = _Point(*still, self._infeasibility, dual, matrix_products - iterate.dual_matrix)
+        # The second round removes the rounding error that stiff rows leave in the multipliers.
+        for _ in range(1 if predictor is None else 2):
+            step = step.moved(self._correction(iterate.moved(step, 1, 1)), 1, 1)
+        return step
+
+    def _correction(self, trial: _Point) -> _Point:
+        """Return the move that makes the trial point stationary and keeps the rest linearised."""
+        program = self._program
+        pull, on_tolerances, on_peak = program.apply_transpose(trial.dual)
         on_tolerances, on_peak = on_tolerances - 1, on_peak - 1
-        pull += PLAIN.of(matrix_products) - self._gradient + on_peak * self._mean_peak_row
+        pull += PLAIN.of(trial.dual_matrix - program.problem.purity_weight * trial.state)
+        pull += on_peak * self._mean_peak_row - program.cost
         pull -= (self._coupling * on_tolerances) @ program.fit_rows
-        # The trace multiplier absorbs any multiple of the identity; its last value is near right.
-        pull -= (pull @ self._trace_step) / (program.identity @ self._trace_step) * program.identity
+        # The multiplier of the trace absorbs any multiple of the identity.
+        identity, trace_step = program.identity, self._trace_step
+        pull -= (pull @ trace_step) / (identity @ trace_step) * identity
         move = lapack.dpotrs(self._factor, pull)[0]
-        move -= (program.identity @ move) / (program.identity @ self._trace_step) * self._trace_step
+        move -= (identity @ move) / (identity @ trace_step) * trace_step
         tolerances = on_tolerances / self._pivots - self._coupling * (program.fit_rows @ move)
         peak = on_peak / self._peak_pivot + self._mean_peak_row @ move
-        slack = program.apply(move, tolerances, peak) + self._infeasibility
-        state = PLAIN.matrix(move)
-        dual_matrix = matrix_products - _symmetrise(self._inverse @ state @ iterate.dual_matrix)
-        dual = aim - iterate.dual - self._ratios * slack
-        return _Point(state, tolerances, peak, slack, dual, dual_matrix - iterate.dual_matrix)
+        slack, state = program.apply(move, tolerances, peak), PLAIN.matrix(move)
+        dual_matrix = -_symmetrise(self._inverse @ state @ self._iterate.dual_matrix)
+        return _Point(state, tolerances, peak, slack, -self._ratios * slack, dual_matrix)
 
     def lengths(self, step: _Point, fraction: float) -> tuple[float, float]:
         """Return the primal and dual step lengths that go this fraction of the way to the edge."""
@@ -203,7 +207,10 @@ def solve_interior(problem: VQTProblem) -> Solution:
             if estimate > _ACCEPTED_GAP * scale:
                 continue
             gap, value = program.certified_gap(iterate)
-            if gap < best_gap and problem.excess(problem.off_face(iterate.state)) < _ACCEPTED_EXCESS:
+            if (
+                gap < best_gap
+                and problem.excess(problem.off_face(iterate.state)) < _ACCEPTED_EXCESS
+            ):
                 best, best_gap, best_value = iterate, gap, value
             if best_gap < _AIMED_GAP * scale or estimate < 1e-3 * _AIMED_GAP * scale:
                 break
@@ -223,6 +230,23 @@ def _advance(program: _Program, iterate: _Point) -> _Point:
     corrector = system.step(centre, predictor)
     fraction = 0.9 + (_STEP_FRACTION - 0.9) * min(lengths)
     return iterate.moved(corrector, *system.lengths(corrector, fraction))
+
+
+def _schur_factor(hessian: Array, rows: Array, problem: VQTProblem) -> Array:
+    """Return the triangle R with RᵀR = hessian + rowsᵀ rows + the tie-break's curvature."""
+    # Squaring the rows of effects that fit exactly would round all the rest away; QR does not.
+    stiff = np.einsum("ij,ij->i", rows, rows) > _STIFF * problem.cost_scale
+    schur = hessian.T
+    if not stiff.all():
+        schur = blas.dsyrk(1.0, rows[~stiff].T, 1.0, schur)
+    diagonal = np.einsum("ii->i", schur)
+    diagonal += problem.purity_weight + 1e-14 * diagonal
+    factor, failed = lapack.dpotrf(schur, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+    if stiff.any():
+        factor = lapack.dtpqrt(0, min(16, len(factor)), factor, rows[stiff], overwrite_a=True)[0]
+    return factor
 
 
 def _inverse_root(matrix: Array) -> Array:
