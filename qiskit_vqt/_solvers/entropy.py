@@ -18,7 +18,7 @@ from .._maps import MeasurementMap
 from .._maps.coordinates import PLAIN
 from .._progress import progress_bar
 from .krylov import conjugate_gradients
-from .solution import Solution
+from .solution import Solution, Status
 
 # Up to this many multiplications, a Newton step forms its Hessian; beyond, it iterates.
 _EXPLICIT_WORK = 6e8
@@ -165,7 +165,7 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
             best, best_change = point, trace_distance(point.state, previous.state)
             if stage >= 3 and best_change <= aim:
                 break
-    status = "optimal" if best_change <= _ACCEPTED_CHANGE else "stopped"
+    status: Status = "optimal" if best_change <= _ACCEPTED_CHANGE else "stopped"
     details = {"entropy_residual": float(np.abs(best.probabilities - targets).max(initial=0))}
     state, entropy = constraints.embed(best.state), spectrum_entropy(best.populations)
     return Solution(state, status, "newton", entropy, best_change, iterations, details)

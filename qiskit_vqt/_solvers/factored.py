@@ -14,7 +14,7 @@ from .._maps import MeasurementMap
 from .._progress import progress_bar
 from .lbfgs import descend
 from .losses import Loss
-from .solution import Solution
+from .solution import Solution, Status
 
 _MAX_ITERATIONS = 50_000
 _FIRST_EPOCH = 20
@@ -76,7 +76,7 @@ def solve_factored(
             iterations += steps
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
             bar.update(steps)
-    status = "optimal" if gap <= accepted else "stopped"
+    status: Status = "optimal" if gap <= accepted else "stopped"
     return Solution(state, status, "lbfgs", value, max(float(gap), 0.0), iterations)
 
 

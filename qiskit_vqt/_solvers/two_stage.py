@@ -33,7 +33,7 @@ def fit_then_maximise_entropy(problem: SmoothProblem, start: Array | None = None
 
 def _most_entropy(problem: SmoothProblem, fit: Solution) -> Solution:
     constraints = _solution_set(problem, fit)
-    details = {"face_dimension": constraints.dim, "entropy_iterations": 0}
+    details: dict[str, float] = {"face_dimension": constraints.dim, "entropy_iterations": 0}
     if constraints.fix_the_state():
         return replace(fit, details=details)
     inside = constraints.restrict(fit.state)

@@ -1,0 +1,104 @@
+"""Size limits, and the checks that turn users' values into numbers and arrays."""
+
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._errors import InvalidDataError, quoted
+
+MAX_QUBITS = 10
+MAX_DIM = 2**MAX_QUBITS
+MAX_OUTCOMES = 2**24
+MAX_DENSE_ENTRIES = 2**25
+# Counts stay exact as floats, and within reach of NumPy's samplers, up to here.
+_MAX_MAGNITUDE = 1e15
+
+
+def check_qubits(num_qubits: int) -> None:
+    """Refuse more qubits than the limit."""
+    if num_qubits > MAX_QUBITS:
+        raise InvalidDataError(
+            f"{num_qubits} qubits are too many; the limit is {MAX_QUBITS}. "
+            "Reconstruct a subsystem instead, with measurement_indices."
+        )
+
+
+def check_table(dim: int, num_outcomes: int) -> None:
+    """Refuse a state, or a table of settings by outcomes, that is past the limit."""
+    if dim > MAX_DIM:
+        raise InvalidDataError(
+            f"dimension {dim} is too large; the limit is {MAX_DIM} ({MAX_QUBITS} qubits). "
+            "Reconstruct a subsystem instead."
+        )
+    if num_outcomes > MAX_OUTCOMES:
+        raise InvalidDataError(
+            f"the settings have {num_outcomes:,} outcomes in all; the limit is "
+            f"{MAX_OUTCOMES:,}. Use fewer settings."
+        )
+
+
+def check_dense(num_effects: int, dim: int) -> None:
+    """Refuse effects that are too many or too large to hold as matrices."""
+    check_table(dim, num_effects)
+    if num_effects * dim**2 > MAX_DENSE_ENTRIES:
+        raise InvalidDataError(
+            f"{num_effects:,} effects of dimension {dim} are too large; the limit is "
+            f"{MAX_DENSE_ENTRIES:,} matrix entries. Local bases (from_counts) need no matrices."
+        )
+
+
+def number(value: Any, name: str, least: float = 0.0) -> float:
+    """Return a finite real number that is at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InvalidDataError(f"{name} is {quoted(value)}; expected a number.")
+    if abs(value) > _MAX_MAGNITUDE or not isfinite(value):  # type: ignore[operator]
+        shown = quoted(value) if isinstance(value, float) else "too large"
+        raise InvalidDataError(f"{name} is {shown}; expected a finite number below 1e15.")
+    if value < least:
+        wrong = "negative" if least == 0 else "too small"
+        raise InvalidDataError(f"{name} is {wrong} ({value}); expected at least {least:g}.")
+    return float(value)
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    """Return an integer that is at least ``least``. 2.0 counts, as job metadata holds such."""
+    checked = number(value, name, least)
+    if not checked.is_integer():
+        raise InvalidDataError(f"{name} is {value}; expected a whole number.")
+    return int(checked)
+
+
+def positive_number(value: Any, name: str) -> float:
+    """Return a finite number above zero."""
+    if number(value, name) == 0:
+        raise InvalidDataError(f"{name} is 0; expected a positive number.")
+    return float(value)
+
+
+def finite_array(values: Any, name: str, dtype: type = float) -> Array:
+    """Return a copy of ``values`` as an array of finite numbers."""
+    try:
+        array = np.array(values)
+    except (TypeError, ValueError) as error:
+        raise InvalidDataError(f"{name} must be an array of numbers with equal rows.") from error
+    if array.dtype.kind not in "iufc":
+        raise InvalidDataError(f"{name} must be an array of numbers; found {quoted(values)}.")
+    if not (np.abs(array) <= _MAX_MAGNITUDE).all():
+        raise InvalidDataError(f"{name} must be finite and below 1e15; found NaN or a huge value.")
+    if dtype is not complex and array.dtype.kind == "c":
+        if np.abs(array.imag).max(initial=0) > 1e-9:
+            raise InvalidDataError(f"{name} must be real; found a complex value.")
+        array = array.real
+    return array.astype(dtype, copy=False)
+
+
+def seed_sequence(seed: Any) -> np.random.SeedSequence:
+    """Return the source of randomness for an integer, a NumPy generator or None."""
+    if isinstance(seed, np.random.Generator):
+        seed = int(seed.integers(2**63))
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InvalidDataError(f"seed is {quoted(seed)}; expected a non-negative integer or None.")
+    return np.random.SeedSequence(seed)

@@ -1,0 +1,114 @@
+"""Frequencies with the map that predicts them: all that an estimator knows of the data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from .._maps import DenseMap, LocalBasis, MeasurementMap, ProductMap
+from .._solvers.losses import LeastSquares, Loss, Multinomial, RateFree
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A table of frequencies, settings by outcomes.
+
+    A row is a whole POVM with multinomial counts or, in a table of one column, a single
+    effect with a Poisson count. ``shots`` is a column, or None for bare probabilities. Unless
+    ``rate_known``, the frequencies are probabilities only up to a common factor.
+    """
+
+    measured: MeasurementMap
+    frequencies: Array
+    shots: Array | None
+    other_effects: DenseMap | None = None
+    rate_known: bool = True
+
+    @cached_property
+    def unmeasured(self) -> MeasurementMap:
+        """The effects that could have been measured and were not."""
+        if isinstance(self.measured, ProductMap):
+            return self.measured.complement()
+        dim = self.measured.dim
+        return self.other_effects or DenseMap(np.zeros((0, 1, dim, dim), dtype=complex))
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The subsystems' dimensions, least significant first."""
+        if isinstance(self.measured, ProductMap):
+            return self.measured.family.dims
+        dim = self.measured.dim
+        return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
+
+    @property
+    def pauli_settings(self) -> Array | None:
+        """The settings as rows of indices, if they are measurements of Z, X and Y."""
+        measured = self.measured
+        if isinstance(measured, ProductMap) and isinstance(measured.family, LocalBasis):
+            return measured.settings if measured.family.is_pauli else None
+        return None
+
+    @property
+    def is_mitigated(self) -> bool:
+        """Whether these are Pauli settings with readout errors in their effects."""
+        measured = self.measured
+        is_noisy = isinstance(measured, ProductMap) and not measured.family.is_orthogonal
+        return is_noisy and self.pauli_settings is not None
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each row's shots, as a share of all the counts that a maximally mixed state gives."""
+        shots = np.ones((self.measured.shape[0], 1)) if self.shots is None else self.shots
+        return shots / (shots * self._flat_totals).sum()
+
+    @property
+    def exposure(self) -> float:
+        """The factor from a loss to minus the log-likelihood. Needs shots."""
+        assert self.shots is not None
+        return float(self.shots[0, 0] / self.weights[0, 0])
+
+    def loss(self, kind: type[Loss] = Multinomial) -> Loss:
+        """Return a misfit to these data, scaled to a curvature of about 1."""
+        weights = self.weights
+        if kind is LeastSquares:
+            weights = np.full(weights.shape, self.measured.size / self._flat_totals.sum() ** 2)
+        loss = kind(self.frequencies, weights)
+        return loss if self.rate_known else RateFree(loss)
+
+    def expected(self, state: Array) -> Array:
+        """Return the frequencies that the state predicts."""
+        probabilities = np.maximum(self.measured.forward(state), 0)
+        return probabilities * (1 if self.rate_known else self.loss().best_rate(probabilities))
+
+    def resampled(self, expected: Array, rng: np.random.Generator) -> "Observations":
+        """Return the same experiment, run again with these true frequencies. Needs shots."""
+        assert self.shots is not None
+        expected = np.maximum(expected, 0)
+        if expected.shape[1] == 1:
+            counts = rng.poisson(self.shots * expected)
+            # With no count at all there is no rate, and such data are never accepted.
+            while not (self.rate_known or counts.any()):
+                counts = rng.poisson(
+                    max(1, 1 / (self.shots * expected).sum()) * self.shots * expected
+                )
+            return replace(self, frequencies=counts / self.shots)
+        shots = np.maximum(np.rint(self.shots), 1)
+        shares = expected / expected.sum(axis=1, keepdims=True)
+        counts = rng.multinomial(shots[:, 0].astype(np.int64), shares)
+        return replace(self, frequencies=counts / shots, shots=shots)
+
+    @cached_property
+    def _flat_totals(self) -> Array:
+        measured = self.measured
+        if measured.shape[1] > 1:
+            return np.ones((measured.shape[0], 1))
+        return measured.forward(np.eye(measured.dim) / measured.dim)
+
+
+def observed_counts(
+    measured: MeasurementMap, counts: Array, other_effects: DenseMap | None = None
+) -> Observations:
+    """Return the observations of whole settings, each with at least one count."""
+    shots = counts.sum(axis=1, keepdims=True, dtype=float)
+    return Observations(measured, counts / shots, shots, other_effects)

@@ -1,0 +1,170 @@
+"""Reading files within limits, and writing them whole or not at all."""
+
+import ast
+import codecs
+import json
+import os
+import re
+import secrets
+import shutil
+import warnings
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ._arrays import Array
+from ._errors import InvalidDataError, quoted
+
+MAX_FILE_BYTES = 2**28
+_MAX_NESTING = 64
+# Python's parser needs hundreds of bytes of memory for each byte of source.
+_MAX_PYTHON_LITERAL = 2**23
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_STRINGS = re.compile(r""""(?:[^"\\]++|\\.)*+"?|'(?:[^'\\]++|\\.)*+'?""", re.DOTALL)
+_NUMPY_SCALARS = re.compile(r"(?:np|numpy)\.(?:u?int|float|str_)\d*|Counts|Counter|OrderedDict")
+
+
+class RepeatedKeys(dict[Any, Any]):
+    """An object that had a key twice. ``pairs`` keeps what a plain dict would lose."""
+
+    def __init__(self, pairs: list[tuple[Any, Any]]) -> None:
+        super().__init__(pairs)
+        self.pairs = pairs
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """Return a file's contents, unless it is empty or too large."""
+    try:
+        with open(path, "rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
+            contents = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InvalidDataError(f"the file cannot be read ({reason}).") from error
+    if too_large or len(contents) > MAX_FILE_BYTES:
+        raise InvalidDataError(f"the file is too large; the limit is {MAX_FILE_BYTES >> 20} MiB.")
+    if not contents:
+        raise InvalidDataError("the file is empty.")
+    return contents
+
+
+def decode_text(contents: bytes) -> str:
+    """Return the text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with plain line ends."""
+    if contents.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InvalidDataError("this is a workbook or an archive; save it as CSV, or unpack it.")
+    encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in contents[:2]:
+        encoding = "utf-16-le" if contents[0] else "utf-16-be"
+    try:
+        text = contents.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8-sig":
+            raise InvalidDataError(f"the file is truncated, or is not {encoding} text.") from error
+        text = contents.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InvalidDataError("the file is not text; expected JSON, CSV or TSV.")
+    text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise InvalidDataError("the file is empty.")
+    return text
+
+
+def parse_literal(text: str) -> Any:
+    """Return the value of JSON or of a Python literal. Nothing is imported or evaluated."""
+    check_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=_object)
+    except ValueError as error:
+        problem = f"the file is truncated or is not valid JSON ({error})"
+    if len(text) > _MAX_PYTHON_LITERAL:
+        raise InvalidDataError(
+            f"{problem}, and Python-style files are limited to {_MAX_PYTHON_LITERAL >> 20} MiB."
+        )
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            (statement,) = ast.parse(text.strip()).body
+        if not isinstance(statement, ast.Expr | ast.Assign):
+            raise ValueError("not a value")
+        return _literal(statement.value)
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError) as error:
+        raise InvalidDataError(f"{problem}, nor a plain Python literal.") from error
+
+
+def read_literal(path: str | os.PathLike[str]) -> Any:
+    """Return the value in a JSON or Python-style file."""
+    return parse_literal(decode_text(read_bytes(path)))
+
+
+def read_npy(file: BinaryIO) -> Array:
+    """Return the array in NumPy's format. One that needs pickle is refused."""
+    try:
+        return np.lib.format.read_array(file, allow_pickle=False)
+    except (MemoryError, OverflowError, SyntaxError, TokenError, ValueError) as error:
+        raise InvalidDataError(f"an array is damaged or is not plain numbers ({error}).") from error
+
+
+def pairs_of(mapping: Any) -> list[tuple[Any, Any]]:
+    """Return every key and value, those of repeated keys included."""
+    return mapping.pairs if isinstance(mapping, RepeatedKeys) else list(mapping.items())
+
+
+def write_atomically(path: str | os.PathLike[str], contents: bytes) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    final = Path(os.path.realpath(path))
+    if final.exists() and not final.is_file():
+        raise InvalidDataError(f"{quoted(os.fspath(path))} is not a file that can be replaced.")
+    temporary = final.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            file.write(contents)
+            file.flush()
+            os.fsync(file.fileno())
+        if final.exists():
+            shutil.copymode(final, temporary)
+        os.replace(temporary, final)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def check_nesting(text: str) -> None:
+    """Refuse brackets so deep that a recursive parser could overflow its stack."""
+    codes = np.frombuffer(_STRINGS.sub("", text).encode("ascii", "ignore"), dtype=np.uint8)
+    steps = np.zeros(256, dtype=np.int8)
+    steps[list(b"[{(")], steps[list(b"]})")] = 1, -1
+    brackets = steps[codes]
+    if np.cumsum(brackets[brackets != 0], dtype=np.int32).max(initial=0) > _MAX_NESTING:
+        raise InvalidDataError(
+            f"the file is nested too deeply; the limit is {_MAX_NESTING} levels."
+        )
+
+
+def _object(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+    plain = dict(pairs)
+    return plain if len(plain) == len(pairs) else RepeatedKeys(pairs)
+
+
+def _literal(node: ast.expr | None) -> Any:
+    """Return a literal's value. Wrappers that ``print`` leaves, such as np.int64(3), are peeled."""
+    if isinstance(node, ast.Dict):
+        return _object(list(zip(map(_literal, node.keys), map(_literal, node.values), strict=True)))
+    if isinstance(node, ast.List):
+        return [_literal(element) for element in node.elts]
+    if isinstance(node, ast.Tuple):
+        return tuple(_literal(element) for element in node.elts)
+    is_wrapper = isinstance(node, ast.Call) and _NUMPY_SCALARS.fullmatch(ast.unparse(node.func))
+    if isinstance(node, ast.Call) and is_wrapper and len(node.args) == 1:
+        return _literal(node.args[0])
+    if node is None:
+        raise ValueError("dictionary unpacking")
+    return ast.literal_eval(node)
