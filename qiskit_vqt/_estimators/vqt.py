@@ -1,0 +1,150 @@
+"""Variational quantum tomography."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._checks import number
+from .._data import Observations
+from .._errors import IncompatibleDataError, InvalidDataError, quoted, unknown_name
+from .._solvers.solution import Solution
+from .._solvers.vqt_admm import solve_admm
+from .._solvers.vqt_cvxpy import installed_solvers, solve_cvxpy
+from .._solvers.vqt_interior import solve_interior
+from .._solvers.vqt_problem import VQTProblem
+from .base import Estimator
+from .entropy import MaxLikMaxEnt
+
+_OWN_SOLVERS = ("auto", "admm", "interior")
+# The largest dimension and number of effects for the solvers that hold every effect as a matrix.
+_AUTO_INTERIOR = (16, 4000)
+_MAX_EXPLICIT = (32, 20_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Variational(Estimator):
+    solver: str = "auto"
+    max_tolerance: float | None = None
+    zero_floor: float = 1.0
+    tie_break: bool = True
+
+    _minimax: ClassVar[bool]
+    _advice = (
+        'Try another solver ("auto", "admm" or "CLARABEL"), a larger zero_floor or '
+        "max_tolerance, or MaxLikMaxEnt."
+    )
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "solver", _solver_name(self.solver))
+        object.__setattr__(self, "zero_floor", number(self.zero_floor, "zero_floor"))
+        if self.max_tolerance is not None:
+            object.__setattr__(self, "max_tolerance", number(self.max_tolerance, "max_tolerance"))
+        if not isinstance(self.tie_break, bool):
+            raise InvalidDataError(
+                f"tie_break is {quoted(self.tie_break)}; expected True or False."
+            )
+
+    def _solve(self, seen: Observations, near: Solution | None) -> Solution:
+        engines = self._engines(seen)
+        problem = self._problem(seen)
+        if problem.face is not None and not problem.face.size:
+            raise IncompatibleDataError(
+                "no state gives probability zero to every outcome that never occurred. "
+                "Give the number of shots, and a zero_floor above 0."
+            )
+        for engine in engines:
+            if engine == "admm":
+                solution = solve_admm(problem, near.restart if near else None)
+            elif engine == "interior":
+                solution = solve_interior(problem)
+            else:
+                solution = solve_cvxpy(problem, engine)
+            if solution.status != "stopped":
+                break
+        if solution.status == "infeasible" and self.max_tolerance is not None:
+            raise IncompatibleDataError(
+                f"no state fits every frequency within max_tolerance={self.max_tolerance:g} of "
+                "its size. Raise max_tolerance, or check the data for drift and wrong labels."
+            )
+        return solution
+
+    def _engines(self, seen: Observations) -> list[str]:
+        """Return the solvers to try, in order."""
+        dim, effects = seen.measured.dim, seen.measured.size
+        if self._minimax and dim <= _MAX_EXPLICIT[0]:
+            effects += seen.unmeasured.size
+        fits = dim <= _MAX_EXPLICIT[0] and effects <= _MAX_EXPLICIT[1]
+        if self.solver == "auto":
+            if dim <= _AUTO_INTERIOR[0] and effects <= _AUTO_INTERIOR[1]:
+                return ["interior", "admm"]
+            return ["admm", "interior"] if fits else ["admm"]
+        if self.solver != "admm" and not fits:
+            raise InvalidDataError(
+                f"a problem of dimension {dim} is too large for {self.solver}; the limit is "
+                f"dimension {_MAX_EXPLICIT[0]} (5 qubits) and {_MAX_EXPLICIT[1]:,} effects. "
+                'Use solver="admm" or "auto".'
+            )
+        return [self.solver]
+
+    def _problem(self, seen: Observations) -> VQTProblem:
+        rate = 1.0
+        if not seen.rate_known:
+            # The tolerances are relative to the frequencies, so the rate cannot be a variable.
+            likeliest = MaxLikMaxEnt()._fit(seen).state
+            rate = seen.loss().best_rate(seen.measured.forward(likeliest))
+        floor = 0.0 if seen.shots is None else self.zero_floor / seen.shots
+        return VQTProblem(
+            measured=seen.measured,
+            unmeasured=seen.unmeasured,
+            frequencies=seen.frequencies / rate,
+            scales=np.maximum(np.abs(seen.frequencies), floor) / rate,
+            minimax=self._minimax,
+            max_tolerance=self.max_tolerance,
+            tie_break=self.tie_break,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class VQTInf(_Variational):
+    """VQT∞: fit the data, and keep the largest unmeasured probability small.
+
+    Minimise Σ Δ + max tr(Uρ) over states ρ, where U runs over the unmeasured effects and
+    |tr(Eρ) - f| ≤ Δ max(|f|, zero_floor / shots) for each measured effect E.
+
+    Args:
+        solver: "auto", "admm" (matrix-free), "interior", or any installed CVXPY solver.
+            The last two go up to 5 qubits.
+        max_tolerance: A bound on every Δ. Data that no state fits within it raise
+            ``IncompatibleDataError``.
+        zero_floor: The count below which a tolerance stops shrinking. With 0, an outcome
+            that never occurred gets probability zero.
+        tie_break: Return the optimum of least purity, which is unique.
+
+    An ADMM iteration costs one eigendecomposition of the state; a fit takes a few hundred.
+    """
+
+    name = "vqt_inf"
+    _title = "VQT∞"
+    _minimax = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class VQT(_Variational):
+    """VQT: as :class:`VQTInf`, with the sum of the unmeasured probabilities for their maximum.
+
+    For whole settings that sum is a constant, so the tie-break chooses among the best fits.
+    """
+
+    name = "vqt"
+    _title = "VQT"
+    _minimax = False
+
+
+def _solver_name(solver: object) -> str:
+    name = str(solver)
+    if name.lower() in _OWN_SOLVERS:
+        return name.lower()
+    if name.upper() not in (installed := installed_solvers()):
+        raise unknown_name("or uninstalled solver", solver, [*_OWN_SOLVERS, *installed])
+    return name.upper()
