@@ -1,0 +1,78 @@
+"""Standard errors from refitting resampled counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._arrays import Array, inner, spectrum_entropy
+from .._data import Observations, Target
+from .._errors import ConvergenceError, IncompatibleDataError
+from .._estimators import Estimator
+from .._progress import progress_bar
+from .._solvers.solution import Solution
+from .._threads import blas_threads_for
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Standard errors by name, the fidelity of each resample, and how many fits failed."""
+
+    errors: dict[str, Any]
+    fidelities: list[float]
+    failures: int
+
+
+def figures_of(state: Array, target: Target | None) -> dict[str, float]:
+    """Return the entropy in bits, the purity and, with a target, the fidelity."""
+    entropy = spectrum_entropy(np.linalg.eigvalsh(state)) / float(np.log(2))
+    figures = {"entropy": entropy, "purity": min(1.0, inner(state, state))}
+    return figures if target is None else {"fidelity": target.fidelity(state), **figures}
+
+
+def run_bootstrap(
+    seen: Observations,
+    estimator: Estimator,
+    fit: Solution,
+    target: Target | None,
+    seeds: list[np.random.SeedSequence],
+    n_jobs: int | None,
+) -> Bootstrap:
+    """Refit one resample for each seed, so that the numbers do not depend on who runs which."""
+    jobs = (delayed(_refit)(seen, estimator, fit, target, seed) for seed in seeds)
+    samples: list[dict[str, float]] = []
+    # Running sums of the deviations from the fit keep the memory at two matrices.
+    total, squares = np.zeros((2, 2, *fit.state.shape))
+    with progress_bar("Bootstrap", len(seeds), "fit") as bar:
+        for result in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
+            bar.update()
+            if result is not None:
+                figures, deviation = result
+                samples.append(figures)
+                total += deviation
+                squares += deviation**2
+    count, errors = len(samples), {}
+    if count > 1:
+        errors = {key: float(np.std([each[key] for each in samples], ddof=1)) for key in samples[0]}
+        real, imag = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
+        errors |= {"state_real": real, "state_imag": imag}
+    fidelities = [each["fidelity"] for each in samples if target is not None]
+    return Bootstrap(errors, fidelities, len(seeds) - count)
+
+
+def _refit(
+    seen: Observations,
+    estimator: Estimator,
+    fit: Solution,
+    target: Target | None,
+    seed: np.random.SeedSequence,
+) -> tuple[dict[str, float], Array] | None:
+    resample = seen.resampled(seen.frequencies, np.random.default_rng(seed))
+    with blas_threads_for(seen.measured.dim):
+        try:
+            state = estimator._fit(resample, fit).state
+        except (ConvergenceError, IncompatibleDataError):
+            return None
+        deviation = state - fit.state
+        return figures_of(state, target), np.array([deviation.real, deviation.imag])

@@ -1,0 +1,130 @@
+"""Which Pauli settings to measure."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._checks import check_qubits, seed_sequence, whole_number
+from .._data import Observations, Target, TomographyData, observations_of
+from .._data.labels import index_labels
+from .._errors import InvalidDataError
+from .._maps import LocalBasis
+from .._maps.coordinates import Kronecker, tensor
+from .._solvers.factored import SmoothProblem, solve_factored
+from .._threads import blas_threads_for
+
+# Each of a qubit's settings Z, X, Y reads the identity and its own Pauli.
+_READS = np.hstack([np.ones((3, 1)), np.eye(3)])
+# With no target, a string's weight falls by this factor for each letter other than I.
+_LETTER_DISCOUNT = 1e-2
+_MAX_FITTED_QUBITS = 8
+
+
+def choose_settings(
+    count: int,
+    *,
+    target: Any = None,
+    num_qubits: int | None = None,
+    data: TomographyData | None = None,
+    seed: int | None = None,
+) -> list[str]:
+    """Return ``count`` different Pauli settings, the most useful first.
+
+    Each Pauli string has a weight. The setting that reads the most weight is taken, what it
+    reads is discounted, and so on.
+
+    Args:
+        count: How many settings to return.
+        target: The state to certify. The weights are its squared expectation values. Without
+            it, strings of few letters come first, and then those that are large in ``data``.
+        num_qubits: The width, needed only without a target and data.
+        data: What is measured already. Its settings count as taken and are not returned.
+        seed: Breaks ties.
+
+    >>> sorted(choose_settings(3, target=[0.5**0.5, 0, 0, 0.5**0.5], seed=1))
+    ['XX', 'YY', 'ZZ']
+
+    Each setting costs O(4ⁿ): about 10 ms at 10 qubits.
+    """
+    seen = None if data is None else observations_of(data)
+    if seen is not None and seen.pauli_settings is None:
+        raise InvalidDataError("data must hold the counts of Pauli settings, to be added to.")
+    dim = None if data is None else data.dim
+    checked = None if target is None else Target.of(target, dim)
+    width = _width(checked, num_qubits, seen)
+    count = whole_number(count, "the number of settings", least=1)
+    left = 3**width - (0 if seen is None else seen.measured.shape[0])
+    if count > left:
+        raise InvalidDataError(
+            f"{count} settings were asked for, but only {left} are left to take."
+        )
+    rng = np.random.default_rng(seed_sequence(seed))
+    with blas_threads_for(2**width):
+        return next_settings(count, width, checked, seen, rng)
+
+
+def next_settings(
+    count: int,
+    width: int,
+    target: Target | None,
+    seen: Observations | None,
+    rng: np.random.Generator,
+) -> list[str]:
+    """Return the greedy choice for checked arguments."""
+    basis, scorer = LocalBasis.pauli(width), Kronecker([_READS] * width)
+    weights = _weights(basis, target, seen)
+    # So strong a discount that a setting's 2ⁿ repeats never outweigh one string not yet read.
+    discount = 1e-3 if target is None else 0.25 / 2**width
+    free = np.ones(3**width, dtype=bool)
+
+    def take(setting: Array) -> None:
+        free[setting @ 3 ** np.arange(width)] = False
+        read = basis.feature_indices(setting[None])[0]
+        weights[read] = np.maximum(discount * weights[read], 1e-200)
+
+    if seen is not None and seen.pauli_settings is not None:
+        for setting in seen.pauli_settings:
+            take(setting)
+    chosen = []
+    for _ in range(count):
+        scores = np.where(free, scorer.apply(weights), -1)
+        best = rng.choice(np.flatnonzero(scores >= scores.max() * (1 - 1e-9)))
+        chosen.append(np.array(np.unravel_index(best, (3,) * width, order="F")))
+        take(chosen[-1])
+    return index_labels(np.array(chosen))
+
+
+def _weights(basis: LocalBasis, target: Target | None, seen: Observations | None) -> Array:
+    width = len(basis.dims)
+    weights = tensor([np.array([1.0, *[_LETTER_DISCOUNT] * 3])] * width)
+    if target is not None:
+        weights = 1e-30 * weights + np.round(
+            2**width * basis.coordinates.of(target.matrix) ** 2, 12
+        )
+    elif seen is not None and width <= _MAX_FITTED_QUBITS:
+        fit = solve_factored(SmoothProblem(seen.measured, seen.loss()), 1e-3)
+        weights = weights + _LETTER_DISCOUNT**2 * 2**width * basis.coordinates.of(fit.state) ** 2
+    weights[0] = 0
+    return weights
+
+
+def _width(target: Target | None, num_qubits: int | None, seen: Observations | None) -> int:
+    widths = set()
+    if num_qubits is not None:
+        widths.add(whole_number(num_qubits, "num_qubits", least=1))
+    if seen is not None:
+        widths.add(len(seen.dims))
+    if target is not None:
+        dim = len(target.factor)
+        if dim < 2 or dim.bit_count() != 1:
+            raise InvalidDataError(f"the target has dimension {dim}; Pauli settings need qubits.")
+        widths.add(dim.bit_length() - 1)
+    if not widths:
+        raise InvalidDataError(
+            "give a target, num_qubits or data, to say how many qubits there are."
+        )
+    if len(widths) > 1:
+        raise InvalidDataError(f"num_qubits is {num_qubits}, which is not the target's or data's.")
+    check_qubits(max(widths))
+    return max(widths)
