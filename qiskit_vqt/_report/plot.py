@@ -1,0 +1,125 @@
+"""A report as one figure."""
+
+import io
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from .._arrays import Array
+from .._data import observations_of
+
+if TYPE_CHECKING:
+    from .report import Report
+
+_BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
+_MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 64, 16, 20_000
+
+
+class ReportFigure(Figure):
+    """A figure that a notebook can show without pyplot, whose state is global."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=80)
+        return buffer.getvalue()
+
+
+def headline(report: "Report") -> str:
+    """Return the estimator and the data in one line."""
+    return f"{report.estimator._title}: {report.data}"
+
+
+def draw(report: "Report") -> ReportFigure:
+    """Return the figure."""
+    figure = ReportFigure(figsize=(10, 7.2), layout="constrained")
+    FigureCanvasAgg(figure)
+    figure.suptitle(headline(report))
+    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[4, 3]))
+    state, parts = report.state.data, top.subplots(1, 2)
+    for axes, values, name in zip(parts, (state.real, state.imag), ("Re", "Im"), strict=True):
+        image = _matrix(axes, values, float(np.abs(state).max()), report.data.num_qubits)
+        axes.set_title(f"{name} ρ")
+    top.colorbar(image, ax=parts, shrink=0.8)
+    spectrum, fit, fidelity = bottom.subplots(1, 3)
+    _spectrum(spectrum, report)
+    _fit(fit, report)
+    _fidelity(fidelity, report)
+    for axes in (spectrum, fit, fidelity):
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _matrix(axes: Axes, values: Array, limit: float, num_qubits: int | None) -> AxesImage:
+    dim = len(values)
+    block = -(-dim // _MAX_CELLS)
+    cells = -(-dim // block)
+    if block > 1:
+        # A single element would be smaller than a pixel, so each block shows its largest.
+        padded = np.pad(values, (0, cells * block - dim)).reshape(cells, block, cells, block)
+        blocks = padded.transpose(0, 2, 1, 3).reshape(cells, cells, -1)
+        values = np.take_along_axis(blocks, np.abs(blocks).argmax(-1)[..., None], -1)[..., 0]
+        axes.set_xlabel(f"largest element of each {block}×{block} block", fontsize="small")
+    edge = cells * block - 0.5
+    image = axes.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=(-0.5, edge, edge, -0.5))
+    ticks = range(dim) if dim <= 16 else [*range(0, dim - dim // 8, dim // 4), dim - 1]
+    labels = [f"{tick:0{num_qubits}b}" if num_qubits else str(tick) for tick in ticks]
+    axes.set_xticks(ticks, labels, fontsize="x-small", rotation=90 * (dim > 8 and dim <= 16))
+    axes.set_yticks(ticks, labels, fontsize="x-small")
+    axes.spines[:].set_position(("outward", 3))
+    axes.spines[:].set_color(_GREY)
+    return image
+
+
+def _spectrum(axes: Axes, report: "Report") -> None:
+    values = np.linalg.eigvalsh(report.state.data)[::-1][:_MAX_EIGENVALUES]
+    axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=_BLUE)
+    shown = "eigenvalue" if len(values) == report.data.dim else f"largest {len(values)} eigenvalues"
+    axes.set(yscale="log", ylim=(1e-4, 1.5), xlabel=shown)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_title(f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}", size="medium")
+
+
+def _fit(axes: Axes, report: "Report") -> None:
+    seen = observations_of(report.data)
+    fitted, measured = seen.expected(report.state.data).ravel(), seen.frequencies.ravel()
+    if len(fitted) > _MAX_POINTS:
+        # The worst misfits are what the panel is for; a regular sample shows the bulk.
+        worst = np.argsort(np.abs(fitted - measured))[-_MAX_POINTS // 10 :]
+        shown = np.union1d(worst, np.linspace(0, len(fitted) - 1, _MAX_POINTS, dtype=int))
+        fitted, measured = fitted[shown], measured[shown]
+    opacity = float(np.clip(20 / np.sqrt(len(fitted)), 0.2, 0.9))
+    axes.axline((0, 0), slope=1, color=_GREY, linewidth=0.8)
+    axes.plot(fitted, measured, ".", color=_BLUE, alpha=opacity, markersize=4, rasterized=True)
+    axes.set(xlabel="fitted probability", ylabel="measured frequency")
+    p_value = report.goodness_of_fit
+    axes.set_title(
+        "Fit" if p_value is None else f"Goodness of fit p = {p_value:.2g}", size="medium"
+    )
+
+
+def _fidelity(axes: Axes, report: "Report") -> None:
+    axes.set(yticks=[], ylim=(-1, 2))
+    axes.spines["left"].set_visible(False)
+    if report.fidelity is None:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "No target, so no fidelity", ha="center", color=_GREY)
+        return
+    blind = "" if report.sees_target else "\nThe settings cannot see the target"
+    axes.set_title(f"Fidelity{blind}", size="medium")
+    lowest = report.fidelity
+    if report.fidelity_bounds is not None and report.confidence is not None:
+        lower, upper = report.fidelity_bounds
+        label = f"{100 * report.confidence:g}% interval: {lower:.3f} to {upper:.3f}"
+        axes.barh(0, upper - lower, 0.5, lower, color=_BLUE, alpha=0.35, label=label)
+        lowest = min(lowest, lower)
+    error, label = report.errors.get("fidelity"), f"estimate: {report.fidelity:.3f}"
+    axes.errorbar(
+        report.fidelity, 0, xerr=error, fmt="o", color=_ORANGE, label=label, clip_on=False
+    )
+    axes.set_xlim(max(0.0, lowest - max(0.02, (1 - lowest) / 2)), 1)
+    axes.legend(loc="upper center", frameon=False, fontsize="small")

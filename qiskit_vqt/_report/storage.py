@@ -1,0 +1,91 @@
+"""The saved form of a report."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from .._checks import finite_array
+from .._data import TomographyData, observations_of
+from .._data.storage import decode_complex, decode_observations, encode_complex, encode_observations
+from .._errors import InvalidDataError
+from .._estimators import ESTIMATORS
+
+if TYPE_CHECKING:
+    from .report import Report
+
+
+def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else convert(value)
+
+
+def _pair(values: Any) -> tuple[float, float]:
+    lower, upper = values
+    return float(lower), float(upper)
+
+
+def _evidence(values: Any) -> dict[str, Any]:
+    basics = {"solver": str, "gap": float, "iterations": int, "seconds": float}
+    return dict(values) | {name: convert(values[name]) for name, convert in basics.items()}
+
+
+# The fields that are saved as they are, and how each is read back.
+_PLAIN: dict[str, Callable[[Any], Any]] = {
+    "fidelity": _optional(float),
+    "fidelity_bounds": _optional(_pair),
+    "confidence": _optional(float),
+    "entropy": float,
+    "purity": float,
+    "objective": float,
+    "converged": bool,
+    "evidence": _evidence,
+    "bootstrap_fidelities": lambda values: tuple(map(float, values)),
+    "bootstrap_failures": int,
+    "measured_parameters": int,
+    "sees_target": _optional(bool),
+    "suggested_settings": lambda values: tuple(map(str, values)),
+    "notes": lambda values: tuple(map(str, values)),
+}
+
+
+def encode_fields(report: "Report") -> dict[str, Any]:
+    """Return the report and its data as JSON values."""
+    saved = {name: getattr(report, name) for name in _PLAIN} | {
+        "goodness_of_fit": report.goodness_of_fit,
+        "quality": report.quality,
+        "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
+        "estimator": {"name": report.estimator.name, **report.estimator.__json_encode__()},
+        "state": encode_complex(report.state.data),
+        "target": None if report.target is None else encode_complex(report.target.data),
+    }
+    saved = {name: list(each) if isinstance(each, tuple) else each for name, each in saved.items()}
+    return {"report": saved, "data": encode_observations(observations_of(report.data))}
+
+
+def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
+    """Return the report's fields and its goodness of fit."""
+    if "report" not in contents:
+        raise InvalidDataError("this file holds data and no report; open it with load.")
+    saved, seen = contents["report"], decode_observations(contents["data"])
+    options = dict(saved["estimator"])
+    errors = {name: finite_array(error, "errors") for name, error in saved["errors"].items()}
+    values = {name: convert(saved[name]) for name, convert in _PLAIN.items()} | {
+        "errors": {name: error if error.ndim else float(error) for name, error in errors.items()},
+        "estimator": ESTIMATORS[options.pop("name")].__json_decode__(options),
+        "state": _state(saved["state"], "the state", seen.dims),
+        "target": _optional(lambda target: _state(target, "the target", seen.dims))(
+            saved["target"]
+        ),
+        "data": TomographyData(seen),
+    }
+    if not isinstance(values["state"], DensityMatrix) or not values["state"].is_valid():
+        raise ValueError("the state is not a density matrix")
+    return values, _optional(float)(saved["goodness_of_fit"])
+
+
+def _state(saved: Any, name: str, dims: tuple[int, ...]) -> Statevector | DensityMatrix:
+    array, dim = decode_complex(saved, name), int(np.prod(dims))
+    if array.shape not in ((dim,), (dim, dim)):
+        raise ValueError(f"{name} does not match the data")
+    return (Statevector if array.ndim == 1 else DensityMatrix)(array, dims=dims)
