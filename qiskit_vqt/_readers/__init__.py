@@ -1,0 +1,5 @@
+"""Jobs, results and files, read into data."""
+
+from .load import load
+
+__all__ = ["load"]

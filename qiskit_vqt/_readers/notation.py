@@ -1,0 +1,108 @@
+"""Numbers and outcomes as people and spreadsheets write them.
+
+One cell can be ambiguous where its column is not, so each reader looks at them all first.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from .._data.labels import outcome_index
+from .._errors import InvalidDataError, quoted
+
+_GAPS = re.compile(r"[\s_'’]")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]]|[.,]0$""")
+_SCIENTIFIC = re.compile(r"[\d.]+e\+?\d+")
+
+
+def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float]:
+    """Return a reader for these cells, having worked out their decimal mark."""
+    texts = {_GAPS.sub("", cell) for cell in cells}
+    decimal = _decimal_mark(texts, delimiter)
+    grouping = "," if decimal == "." else "."
+
+    def read(cell: str) -> float:
+        text = _GAPS.sub("", cell).replace("−", "-")
+        if decimal is None and any(pattern.fullmatch(text) for pattern in _GROUPED.values()):
+            raise InvalidDataError(
+                f"{quoted(cell)} could have a decimal mark or a thousands separator. Write "
+                "counts without separators, and fractions with other than 3 decimals."
+            )
+        whole, mark, fraction = text.removesuffix("%").partition(decimal or ".")
+        if _GROUPED[grouping].fullmatch(whole):
+            whole = whole.replace(grouping, "")
+        plain = f"{whole}.{fraction}" if mark else whole
+        if grouping in whole or not _NUMBER.fullmatch(plain):
+            found = quoted(cell) if cell else "missing"
+            raise InvalidDataError(f"the count is {found}; expected a number.")
+        return float(plain) / (100 if text.endswith("%") else 1)
+
+    return read
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number in some locale."""
+    return bool(_NUMBER.fullmatch(re.sub(r"[\s_'’.,%−]", "", cell)))
+
+
+def outcome_text(key: Any) -> str:
+    """Return an outcome without the quotes, brackets and spaces around and inside it."""
+    if isinstance(key, int) and not isinstance(key, bool):
+        return hex(key)
+    return _DECORATION.sub("", str(key)).lower()
+
+
+def outcome_reader(
+    keys: Iterable[Any], width: int, *, reverse: bool, from_spreadsheet: bool
+) -> Callable[[Any, str], int]:
+    """Return a reader of (key, label), having worked out how these keys are written."""
+    digits = {text for text in map(outcome_text, set(keys)) if text.isascii() and text.isdigit()}
+    is_intact = all(len(text) == width and not text.strip("01") for text in digits)
+    could_be_numbers = not is_intact and not any(text[0] == "0" != text for text in digits)
+    is_decimal = could_be_numbers and all(len(text) < 5 and int(text) < 2**width for text in digits)
+    is_binary = not any(text.strip("01") for text in digits)
+    is_stripped = from_spreadsheet and could_be_numbers and is_binary
+    # With no key at full width, the settings may simply be wider than the outcomes.
+    is_certain = is_stripped and not is_decimal and any(len(text) == width for text in digits)
+
+    def read(key: Any, label: str) -> int:
+        text = outcome_text(key)
+        if from_spreadsheet and _SCIENTIFIC.fullmatch(text):
+            raise InvalidDataError(
+                f"the outcome {quoted(key)} was turned into a number and has lost digits. "
+                "Export it again with the outcomes formatted as text."
+            )
+        if text in digits and is_stripped and len(text) < width and not is_certain:
+            raise InvalidDataError(
+                f'setting "{label}" has the outcome {quoted(key)}, which is not {width} bits '
+                "wide. A spreadsheet may have dropped leading zeros, but it could also be a "
+                "decimal index or too narrow. Write the outcomes as text, at full width."
+            )
+        if text in digits and is_decimal and not is_binary:
+            text = hex(int(text))
+        index = outcome_index(text.zfill(width) if is_certain and text in digits else text, label)
+        return int(f"{index:0{len(label)}b}"[::-1], 2) if reverse else index
+
+    return read
+
+
+def _decimal_mark(texts: set[str], delimiter: str) -> str | None:
+    """Return "." or ",", or None if the cells fit either."""
+    marked = sorted(text for text in texts if looks_numeric(text) and set(text) & set(".,"))
+    for text in marked:
+        last = max(".,", key=text.rfind)
+        if not _GROUPED[last].fullmatch(text):
+            return last
+        if text.count(last) > 1:
+            return "," if last == "." else "."
+    if not marked:
+        return "."
+    mark = max(".,", key=marked[0].rfind)
+    # A file that groups thousands has no plain number of four digits.
+    if any(text.isdigit() and len(text) > 3 for text in texts):
+        return mark
+    if delimiter == "," or (mark == "." and delimiter != ";" and len(marked) == len(texts)):
+        return "."
+    return None

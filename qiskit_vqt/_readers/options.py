@@ -1,0 +1,56 @@
+"""The options of ``load``, which notice when one of them applied to nothing."""
+
+from typing import Any
+
+from .._errors import InvalidDataError, quoted, unknown_name
+
+_SIDES = ("right", "left")
+_CIRCULAR = {"H-iV": -1, "H+iV": 1}
+_APPLIES_TO = {
+    "settings": "job results, which do not name their settings",
+    "register": "job results with named registers",
+    "shots": "files of probabilities or expectation values",
+    "qubit_order": "count files, photon lists, and results read with settings",
+    "circular": "lists of photon projections",
+    "physical_qubits": "readout errors from a backend, a mitigator or a mapping",
+    "measurement_indices": "a mitigated job's own calibration",
+}
+
+
+class Options:
+    """The options that were given. Reading one marks it as used."""
+
+    def __init__(self, **given: Any) -> None:
+        self._given = {name: value for name, value in given.items() if value is not None}
+        self._unused = set(self._given)
+
+    def take(self, name: str) -> Any:
+        """Return the option, or None if it was not given."""
+        self._unused.discard(name)
+        return self._given.get(name)
+
+    def reversals(self, default: str = "right") -> tuple[bool, bool]:
+        """Return whether labels, and whether outcomes, have qubit 0 on the left."""
+        order = self.take("qubit_order") or default
+        sides = order.split(",") if isinstance(order, str) else order
+        if not isinstance(sides, list | tuple) or len(sides) not in (1, 2):
+            sides = [None]
+        sides = [str(side).strip().lower() for side in sides]
+        if not set(sides) <= set(_SIDES):
+            raise InvalidDataError(
+                f'qubit_order is {quoted(order)}; expected the side of qubit 0, "right" or '
+                '"left", or a pair for labels and outcomes such as ("left", "right").'
+            )
+        return sides[0] == "left", sides[-1] == "left"
+
+    def circular_sign(self) -> int:
+        """Return s in R = (H + s i V) / √2."""
+        convention = self.take("circular") or "H-iV"
+        if str(convention) not in _CIRCULAR:
+            raise unknown_name("convention for R", convention, _CIRCULAR)
+        return _CIRCULAR[convention]
+
+    def check_all_used(self) -> None:
+        """Refuse an option that would otherwise be ignored in silence."""
+        for name in sorted(self._unused):
+            raise InvalidDataError(f"{name} does not apply here; it is for {_APPLIES_TO[name]}.")

@@ -1,0 +1,59 @@
+"""Coincidence counts of polarisation projections, with H as |0⟩ and V as |1⟩."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import check_dense, check_qubits, number, positive_number
+from .._data import TomographyData
+from .._errors import InvalidDataError, located, quoted
+from .._maps.coordinates import tensor
+from .options import Options
+
+_LETTERS = "HVDARL"
+_DECORATION = re.compile(r"[\s_,|>⟩]")
+
+
+class Projection(NamedTuple):
+    """One projection's count, how long it was counted for, and its row in the file."""
+
+    label: Any
+    count: Any
+    duration: float = 1.0
+    row: int | None = None
+
+
+def is_projection(label: Any) -> bool:
+    """Whether this is a string of polarisations."""
+    letters = _letters(label)
+    return bool(letters) and not letters.strip(_LETTERS)
+
+
+def photon_data(projections: Sequence[Projection], options: Options) -> TomographyData:
+    """Return the data. The first letter is qubit 0, as photonics writes it, unless told not."""
+    turn, half = 1j * options.circular_sign(), np.sqrt(0.5)
+    amplitudes = [[1, 0], [0, 1], *([half, half * phase] for phase in (1, -1, turn, -turn))]
+    kets = dict(zip(_LETTERS, np.array(amplitudes), strict=True))
+    step = 1 if options.reversals(default="left")[0] else -1
+    width = len(_letters(projections[0].label))
+    check_qubits(width)
+    check_dense(len(projections), 2**width)
+    effects, counts = [], []
+    for label, count, duration, row in projections:
+        with located(f"row {row}" if row else ""):
+            letters = _letters(label)
+            if not is_projection(label) or len(letters) != width:
+                raise InvalidDataError(
+                    f"the projection is {quoted(label)}; expected {width} of the letters "
+                    f"{', '.join(_LETTERS)}, the same width as the first."
+                )
+            weight = np.sqrt(positive_number(duration, "the duration"))
+            effects.append(weight * tensor([kets[letter] for letter in letters[::step]]))
+            counts.append(number(count, f"the count of {quoted(label)}"))
+    return TomographyData.from_effects(effects, counts=counts)
+
+
+def _letters(label: Any) -> str:
+    return _DECORATION.sub("", str(label)).upper()

@@ -1,0 +1,140 @@
+"""Where the table is in delimited text: its delimiter, its header and its rows."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from .._errors import InvalidDataError
+from .notation import looks_numeric
+from .photons import is_projection
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SEARCHED_ROWS = 200
+_PAULIS = re.compile(r"[XYZI][XYZI\s_,]*", re.IGNORECASE)
+_TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table's numbered rows. ``label_column`` is None if the labels are in the header."""
+
+    header: list[str]
+    rows: list[Row]
+    label_column: int | None
+    delimiter: str
+
+
+def is_label(cell: str) -> bool:
+    """Whether the cell is a Pauli setting or a photon projection."""
+    return bool(_PAULIS.fullmatch(cell)) or is_projection(cell)
+
+
+def find_sheet(text: str) -> Sheet:
+    """Return the table in the text, without titles, comments, empty rows, totals and footers."""
+    lines = text.split("\n")
+    for delimiter in _DELIMITERS:
+        try:
+            start = _start(list(islice(_rows(lines, delimiter), _SEARCHED_ROWS)))
+        except InvalidDataError:
+            continue
+        if start is not None:
+            header, first, column = start
+            rows = list(islice(_rows(lines, delimiter), first, None))
+            return Sheet(header, _without_extras(rows, header, column), column, delimiter)
+    raise InvalidDataError(
+        "there are no data: no row has a setting such as XZ, or a projection such as HV, "
+        "beside a number. Expected JSON, or a table of settings, outcomes and counts."
+    )
+
+
+def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for raw in reader:
+            cells = [_unwrapped(cell) for cell in raw]
+            if any(cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InvalidDataError(f"row {reader.line_num}: it cannot be read ({error}).") from error
+
+
+def _unwrapped(cell: str) -> str:
+    """Return the cell without the marks that keep it text in a spreadsheet."""
+    cell = cell.strip().strip("\ufeff\u200b")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'\"“”‘’")
+
+
+def _start(rows: list[Row]) -> tuple[list[str], int, int | None] | None:
+    """Return the header, the position of the first row of data, and the column of the labels."""
+    for position, (_, cells) in enumerate(rows):
+        labels = [column for column, cell in enumerate(cells) if is_label(cell)]
+        if not labels or cells[0].startswith("#"):
+            continue
+        filled = [cell for cell in cells[1:] if cell]
+        if filled and all(map(_PAULIS.fullmatch, filled)):
+            below = rows[position + 1][1] if position + 1 < len(rows) else []
+            if any(map(looks_numeric, below)) and not any(map(is_label, below)):
+                return cells, position + 1, None
+        if _is_record(cells, labels[0]) and not _is_title(rows[position:], labels[0]):
+            return _with_header(rows, position, labels[0])
+    return None
+
+
+def _is_record(cells: list[str], column: int) -> bool:
+    return column < len(cells) and bool(cells[column]) and any(map(looks_numeric, cells))
+
+
+def _is_title(rows: list[Row], column: int) -> bool:
+    """Whether the first row only looks like data: a header of words, and more data, follow it."""
+    if len(rows) < 3 or any(map(looks_numeric, rows[1][1])) or any(map(is_label, rows[1][1])):
+        return False
+    return sum(map(bool, rows[1][1])) > sum(map(bool, rows[0][1]))
+
+
+def _with_header(rows: list[Row], first: int, column: int) -> tuple[list[str], int, int]:
+    """Go up from a row with a label, past rows whose label is mistyped, to the header."""
+    kinds = [looks_numeric(cell) for cell in rows[first][1]]
+    while first > 0:
+        above = rows[first - 1][1]
+        same_form = [looks_numeric(cell) for cell in above] == kinds
+        if (
+            not same_form
+            or len(above[column]) != len(rows[first][1][column])
+            or _names(above, column)
+        ):
+            break
+        first -= 1
+    above = rows[first - 1][1] if first else []
+    return above if sum(map(bool, above)) > 1 else [], first, column
+
+
+def _names(cells: list[str], column: int) -> bool:
+    """Whether the row could be a wide table's header, whose outcomes look like numbers."""
+    return cells[column].isalpha() and len(set(cells[column].upper()) - set("XYZHVDARL")) > 1
+
+
+def _without_extras(rows: list[Row], header: list[str], column: int | None) -> list[Row]:
+    def is_note(cells: list[str]) -> bool:
+        return (
+            sum(map(bool, cells)) == 1
+            and not any(map(is_label, cells))
+            and not any(map(looks_numeric, cells))
+        )
+
+    def is_total(cells: list[str]) -> bool:
+        return any(cell.lower().rstrip(":") in _TOTALS for cell in cells[: (column or 0) + 2])
+
+    kept = [
+        (number, cells)
+        for number, cells in rows
+        if not (cells == header or cells[0].startswith("#") or is_total(cells))
+    ]
+    while kept and is_note(kept[-1][1]):
+        kept.pop()
+    if not kept:
+        raise InvalidDataError("there are no data under the header.")
+    return kept
