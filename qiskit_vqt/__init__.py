@@ -1,0 +1,38 @@
+"""The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
+
+from ._data import TomographyData
+from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
+from ._estimators import VQT, MaxEnt, MaxLikMaxEnt, VQTInf
+from ._experiments import PartialStateTomography, PartialTomographyAnalysis
+from ._readers import load
+from ._report import Report, reconstruct
+from ._sic import sic_povm
+from ._statistics.bounds import fidelity_bounds
+from ._statistics.choose import choose_settings
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "VQT",
+    "ConvergenceError",
+    "IncompatibleDataError",
+    "InvalidDataError",
+    "MaxEnt",
+    "MaxLikMaxEnt",
+    "PartialStateTomography",
+    "PartialTomographyAnalysis",
+    "Report",
+    "TomographyData",
+    "TomographyError",
+    "VQTInf",
+    "choose_settings",
+    "fidelity_bounds",
+    "load",
+    "reconstruct",
+    "sic_povm",
+]
+
+# Pickles and experiment JSON record a class's module. This one stays, whatever moves inside.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

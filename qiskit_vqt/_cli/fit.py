@@ -1,0 +1,153 @@
+"""Reconstruct a state from count files or saved job results."""
+
+import argparse
+import io
+import json
+import os
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from .._data import Target
+from .._errors import InvalidDataError, located
+from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, as_estimator
+from .._files import read_literal, write_atomically
+from .._readers import load
+from .._readers.targets import read_target
+from .._report import reconstruct
+
+_PICTURE_FORMATS = ("png", "svg", "pdf")
+_LOAD_OPTIONS = (
+    "settings", "register", "shots", "qubit_order", "circular", "physical_qubits",
+    "measurement_indices",
+)  # fmt: skip
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON, CSV or TSV; several pool")
+
+    add = parser.add_argument_group("reading").add_argument
+    add(
+        "--settings",
+        type=_words,
+        metavar="XZ,YY,...",
+        help="each circuit's, if a result lacks them",
+    )
+    add("--register", metavar="NAME", help="the register with the tomography bits")
+    add("--shots", type=float, help="the shots of each setting, for a file of probabilities")
+    add("--qubit-order", metavar="SIDE", help="left or right (default); or for labels,outcomes")
+    add("--circular", metavar="H-iV|H+iV", help="what R means in a photon list (default: H-iV)")
+
+    group = parser.add_argument_group("readout errors (default: a mitigated job's calibration)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--readout", metavar="FILE", help="JSON of 2x2 matrices P(read | actual), qubit 0 first")
+    add("--mitigate", action=argparse.BooleanOptionalAction, help="require or ignore the job's own")
+    add = group.add_argument
+    add("--physical-qubits", type=_qubits, metavar="3,2", help="if --readout is keyed by qubit")
+    add("--measurement-indices", type=_qubits, metavar="1,0", help="as given to the experiment")
+
+    add = parser.add_argument_group("estimator").add_argument
+    add("--estimator", default=DEFAULT_ESTIMATOR, help=f"{', '.join(ESTIMATORS)} (default: first)")
+    add("--likelihood", help="maxlik_maxent: multinomial (default) or gaussian")
+    add("--entropy-weight", type=float, metavar="W", help="maxlik_maxent: maximise both at once")
+    add("--solver", help="VQT: auto (default), admm, interior or a CVXPY solver")
+    add("--max-tolerance", type=float, metavar="T", help="VQT: bound each relative misfit")
+    add("--zero-floor", type=float, metavar="N", help="VQT: the least count to divide by")
+    add("--no-tie-break", dest="tie_break", action="store_false", default=None, help="VQT")
+
+    add = parser.add_argument_group("report").add_argument
+    add("--target", metavar="FILE", help="a QASM or QPY circuit, or a .npy, JSON or text array")
+    add("--confidence", type=_level, default=0.95, help="of the interval, or none (default: 0.95)")
+    add("--bootstrap", type=int, default=0, metavar="N", help="resamples, for standard errors")
+    add("--seed", type=int, help="makes the bootstrap repeatable")
+    add("--jobs", type=int, metavar="N", help="the bootstrap's processes")
+    add("--json", action="store_true", help="print the whole report as JSON, not the summary")
+    add("-o", "--output", metavar="FILE", help="save the report as JSON")
+    add("--plot", metavar="FILE", help="save the figure as .png, .svg or .pdf")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Fit, print and save."""
+    _check_outputs(options)
+    names = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}
+    given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    estimator = as_estimator(options.estimator, given)
+    readout = options.mitigate if options.readout is None else _read_readout(options.readout)
+    reading = {name: getattr(options, name) for name in _LOAD_OPTIONS}
+    data = load(options.files, readout=readout, **reading)
+    target = None
+    if options.target is not None:
+        with located(options.target):
+            target = Target.of(read_target(options.target), data.dim).as_qiskit()
+    report = reconstruct(
+        data,
+        estimator,
+        target=target,
+        confidence=options.confidence,
+        bootstrap=options.bootstrap,
+        seed=options.seed,
+        n_jobs=options.jobs,
+    )
+    if options.output is not None:
+        report.save(options.output)
+    if options.plot is not None:
+        picture = io.BytesIO()
+        report.plot().savefig(picture, format=_suffix(options.plot), dpi=120)
+        write_atomically(options.plot, picture.getvalue())
+    print(json.dumps(report.__json_encode__()) if options.json else report)
+
+
+def _check_outputs(options: argparse.Namespace) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    if options.plot is not None and _suffix(options.plot) not in _PICTURE_FORMATS:
+        raise InvalidDataError(f"{options.plot}: the figure's name must end in .png, .svg or .pdf.")
+    taken = [path for path in (*options.files, options.target, options.readout) if path]
+    for path in (options.output, options.plot):
+        if path is None:
+            continue
+        if any(_same_file(path, other) for other in taken):
+            raise InvalidDataError(
+                f"{path} is an input or another output, and will not be overwritten."
+            )
+        if Path(path).is_dir() or not Path(path).parent.is_dir():
+            raise InvalidDataError(f"{path}: expected the name of a file in a folder that exists.")
+        taken.append(path)
+
+
+def _same_file(first: str, second: str) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _read_readout(path: str) -> Any:
+    with located(path):
+        matrices = read_literal(path)
+        if isinstance(matrices, dict) and all(str(key).isdecimal() for key in matrices):
+            return {int(qubit): matrix for qubit, matrix in matrices.items()}
+        if not isinstance(matrices, list):
+            raise InvalidDataError("expected a list of 2×2 matrices, or such matrices by qubit.")
+    return matrices
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower().lstrip(".")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\s,;]+", text)
+
+
+def _qubits(text: str) -> list[int]:
+    if not all(word.isdecimal() for word in _words(text)):
+        raise argparse.ArgumentTypeError(f"expected qubit numbers such as 3,2; found {text!r}")
+    return [int(word) for word in _words(text)]
+
+
+def _level(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or none; found {text!r}") from None

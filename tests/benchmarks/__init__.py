@@ -1,0 +1,1 @@
+"""Benchmarks and studies. Each runs as ``python -m tests.benchmarks.<name>``."""

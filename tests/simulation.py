@@ -1,0 +1,120 @@
+"""States and counts made with Qiskit and NumPy alone, independently of the package's maps."""
+
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Pauli, random_statevector
+
+from qiskit_vqt import TomographyData
+
+STANDARD_SETTINGS = {2: 5, 3: 10, 4: 20, 5: 40, 6: 80, 7: 120, 8: 200, 10: 400}
+# Row b is the bra of outcome b, with the +1 eigenvector first.
+BRAS = {
+    "Z": np.eye(2),
+    "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
+    "Y": np.array([[1, -1j], [1, 1j]]) / np.sqrt(2),
+}
+
+
+def named_ket(kind, num_qubits, seed=0):
+    if kind == "haar":
+        return random_statevector(2**num_qubits, seed=seed).data
+    ket = np.zeros(2**num_qubits, dtype=complex)
+    ket[{"zero": [0], "ghz": [0, -1], "w": 2 ** np.arange(num_qubits)}[kind]] = 1
+    return ket / np.linalg.norm(ket)
+
+
+def depolarised(ket, noise):
+    return (1 - noise) * np.outer(ket, ket.conj()) + noise * np.eye(len(ket)) / len(ket)
+
+
+def random_state(dim, rank, rng):
+    """A Haar-random purification's reduced state."""
+    factor = rng.normal(size=(dim, rank)) + 1j * rng.normal(size=(dim, rank))
+    return factor @ factor.conj().T / np.linalg.norm(factor) ** 2
+
+
+def asymmetric_circuit(num_qubits):
+    """Entangled, complex, and different under every permutation of the qubits."""
+    circuit = QuantumCircuit(num_qubits)
+    for qubit in range(num_qubits):
+        circuit.ry(0.7 + 0.8 * qubit, qubit)
+        circuit.rz(0.9 - 1.3 * qubit, qubit)
+    for qubit in range(num_qubits - 1):
+        circuit.cx(qubit, qubit + 1)
+        circuit.rx(0.5 + qubit, qubit)
+    return circuit
+
+
+def all_labels(num_qubits):
+    return ["".join(letters) for letters in product("ZXY", repeat=num_qubits)]
+
+
+def random_labels(num_qubits, count, rng):
+    return rng.choice(all_labels(num_qubits), count, replace=False).tolist()
+
+
+def bras(label):
+    return reduce(np.kron, [BRAS[letter] for letter in label])
+
+
+def pauli_effects(labels):
+    rows = np.vstack([bras(label) for label in labels])
+    return rows.conj()[:, :, None] * rows[:, None, :]
+
+
+def probabilities(state, label, readout=None):
+    """The outcome probabilities of a ket or matrix. ``readout`` has qubit 0 first."""
+    rows, state = bras(label), np.asarray(state)
+    if state.ndim == 1:
+        exact = np.abs(rows @ state) ** 2
+    else:
+        exact = np.maximum(((rows @ state) * rows.conj()).sum(axis=1).real, 0)
+    return exact if readout is None else reduce(np.kron, readout[::-1]) @ exact
+
+
+def sample_counts(state, labels, shots, rng, readout=None, noise=0.0):
+    """Counts of each setting, with ``noise`` the share of white noise; exact if shots is None."""
+    counts = {}
+    for label in labels:
+        chances = (1 - noise) * probabilities(state, label, readout) + noise / 2 ** len(label)
+        values = chances if shots is None else rng.multinomial(shots, chances / chances.sum())
+        keys = (f"{outcome:0{len(label)}b}" for outcome in range(len(values)))
+        counts[label] = {key: n for key, n in zip(keys, values.tolist(), strict=True) if n}
+    return counts
+
+
+def simulated(num_qubits, settings=None, shots=1000, kind="haar", noise=0.05, seed=0):
+    """Return counts and the ket. The defaults are the standard case."""
+    rng = np.random.default_rng(seed)
+    ket = named_ket(kind, num_qubits, seed)
+    labels = random_labels(num_qubits, settings or STANDARD_SETTINGS[num_qubits], rng)
+    return sample_counts(ket, labels, shots, rng, noise=noise), ket
+
+
+def simulated_data(*args, **kwargs):
+    counts, ket = simulated(*args, **kwargs)
+    return TomographyData.from_counts(counts), ket
+
+
+def fitter_arrays(counts):
+    """The four arrays that Qiskit Experiments passes to a fitter."""
+    width = len(next(iter(counts)))
+    outcomes = np.zeros((1, len(counts), 2**width), dtype=int)
+    for row, setting in enumerate(counts.values()):
+        for key, count in setting.items():
+            outcomes[0, row, int(key, 2)] = count
+    indices = np.array([["ZXY".index(letter) for letter in label[::-1]] for label in counts])
+    return outcomes, outcomes.sum(axis=(0, 2)), indices, np.zeros((len(counts), 0), dtype=int)
+
+
+def expectation(state, label):
+    return DensityMatrix(state).expectation_value(Pauli(label)).real
+
+
+def distance(left, right):
+    """The trace distance between matrices, kets or Qiskit states."""
+    difference = DensityMatrix(left).data - DensityMatrix(right).data
+    return np.abs(np.linalg.eigvalsh(difference)).sum() / 2
