@@ -1,6 +1,7 @@
 """The linear step of ADMM: (ridge + Σ penalty AᵀA) x = b, for several maps A."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -32,9 +33,15 @@ def _dense_solver(rows: Array, ridge: float) -> Solve:
     wide = len(rows) < rows.shape[1]
     gram = rows @ rows.T if wide else rows.T @ rows
     factor = cho_factor(gram + ridge * np.eye(len(gram)))
-    if wide:
-        return lambda vector: (vector - cho_solve(factor, rows @ vector) @ rows) / ridge
-    return lambda vector: cho_solve(factor, vector, check_finite=False)
+    inverse = partial(cho_solve, factor, check_finite=False)
+
+    def woodbury(vector: Array) -> Array:
+        image = inverse(rows @ vector)
+        point = (vector - image @ rows) / ridge
+        # That difference cancels when the penalty is large; rows @ point must equal image.
+        return point + inverse(image - rows @ point) @ rows
+
+    return woodbury if wide else inverse
 
 
 def _iterative_solver(family: Family, weights: Array, ridge: float) -> Solve:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
-from .._arrays import Array, from_spectrum, project_to_simplex, trace_distance
+from .._arrays import Array, project_to_simplex, trace_distance
 from .._progress import progress_bar
 from .anderson import Anderson
 from .normal_equations import normal_solver
+from .projection import StateProjector
 from .solution import Solution, Status
 from .vqt_problem import VQTProblem
 
@@ -31,7 +31,6 @@ _DRIFT_PATIENCE = 4000
 # Up to this many unmeasured effects are all kept; more go through a working set, of bounded size.
 _ALL_UNMEASURED = 2000
 _MAX_WORKING_SET = 2**23
-_PARTIAL_SPECTRUM_DIM = 128
 
 
 class _Blocks(NamedTuple):
@@ -70,7 +69,7 @@ class _Splitting:
         self._point = np.concatenate([(z * root + y / root).ravel() for z, y, root in blocks])
         self._cuts = np.cumsum([block.size for block in start.primal[:2]])
         self._anderson = Anderson(self._point.size)
-        self._floor = -np.inf
+        self._project = StateProjector()
 
     def advance(self) -> _Iterate:
         """Run one epoch."""
@@ -117,14 +116,7 @@ class _Splitting:
     def _cone_prox(self, point: Array) -> Array:
         problem, penalty = self._problem, self.start.penalties[2]
         centre = (penalty * point - self._cost) / (penalty + problem.purity_weight)
-        matrix = problem.on_face(self._coordinates.matrix(centre))
-        values, vectors = _spectrum_above(matrix, self._floor)
-        spectrum = project_to_simplex(values)
-        kept = spectrum > 0
-        self._floor = -np.inf
-        if len(matrix) >= _PARTIAL_SPECTRUM_DIM and kept.sum() < len(matrix) / 5:
-            self._floor = values[-1] - spectrum[-1] - 0.2 * np.median(spectrum[kept])
-        state = from_spectrum(spectrum[kept], vectors[:, kept])
+        state = self._project(problem.on_face(self._coordinates.matrix(centre)))
         return self._coordinates.of(problem.off_face(state))
 
 
@@ -241,12 +233,3 @@ def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Ar
         working = problem.unmeasured.subset(iterate.working)
         drag += iterate.penalties[1] * working.apply_transpose(working.apply(velocity))
     return bool(np.linalg.norm(drag) <= _DRIFT * problem.purity_weight * np.linalg.norm(new))
-
-
-def _spectrum_above(matrix: Array, floor: float) -> tuple[Array, Array]:
-    """Return enough eigenpairs to project on the states: those above ``floor``, if they do."""
-    if np.isfinite(floor):
-        values, vectors = eigh(matrix, subset_by_value=(floor, np.inf), check_finite=False)
-        if (values - floor).sum() >= 1:
-            return values, vectors
-    return np.linalg.eigh(matrix)

@@ -13,10 +13,10 @@ from .vqt_problem import VQTProblem
 
 # The defaults of these solvers are too loose to resolve the tie-break.
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
-    "SCS": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iters": 200_000},
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 200_000},
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9},
 }
-_ACCEPTED_GAP = 1e-4
+_ACCEPTED_GAP = 5e-4
 _ACCEPTED_VIOLATION = 1e-5
 
 
