@@ -1,6 +1,7 @@
 """The measurement map of any Qiskit Experiments ``MeasurementBasis``."""
 
 from collections.abc import Sequence
+from itertools import count
 from math import prod
 
 import numpy as np
@@ -22,20 +23,21 @@ def basis_maps(
     basis: MeasurementBasis, qubits: Sequence[int], settings: Array
 ) -> tuple[MeasurementMap, DenseMap | None]:
     """Return the map of the settings and, unless it is matrix-free, that of the others."""
-    choices = basis.index_shape(qubits)
+    choices = _choices(basis, qubits, settings)
     outside = ((settings < 0) | (settings >= choices)).any(axis=1)
     if outside.any():
         raise InvalidDataError(
             f"the basis has no setting {settings[outside][0].tolist()}; its qubits have "
-            f"{list(choices)} choices."
+            f"{choices} choices."
         )
-    povms = _site_povms(basis, qubits)
+    povms = _site_povms(basis, qubits, choices)
     if povms is not None and _is_product(basis, qubits, settings, povms):
         return ProductMap(checked_local_basis(povms, len(settings)), settings), None
     outcomes, dim = prod(basis.outcome_shape(qubits)), prod(basis.matrix_shape(qubits))
     check_dense(prod(choices) * outcomes, dim)
     measured = [tuple(row) for row in settings.tolist()]
-    others = sorted(set(np.ndindex(*choices)) - set(measured))
+    absent = sorted(set(np.ndindex(*choices)) - set(measured))
+    others = [row for row in absent if _defines(basis, qubits, row)]
     effects = _povms(basis, qubits, measured + others)
     _check_complete(effects)
     rest = DenseMap(effects[len(measured) :]) if others else None
@@ -57,16 +59,33 @@ def checked_local_basis(povms: Sequence[Array], num_settings: int) -> LocalBasis
     return LocalBasis(povms)
 
 
-def _site_povms(basis: MeasurementBasis, qubits: Sequence[int]) -> list[Array] | None:
+def _defines(basis: MeasurementBasis, qubits: Sequence[int], setting: Sequence[int]) -> bool:
     try:
-        povms = [
-            _povms(basis, [qubit], [(index,) for index in range(choices)])
-            for qubit, choices in zip(qubits, basis.index_shape(qubits), strict=True)
-        ]
-    except InvalidDataError:
-        raise
-    except (QiskitError, LookupError, TypeError, ValueError):
+        basis.matrix(setting, 0, qubits)
+    except (QiskitError, LookupError, NotImplementedError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _choices(basis: MeasurementBasis, qubits: Sequence[int], settings: Array) -> list[int]:
+    """Return each qubit's number of choices. A basis with no default POVMs does not state it."""
+    choices, first = list(basis.index_shape(qubits)), settings[0].tolist()
+    for site in range(len(qubits)):
+        if choices[site] is None:
+            rows = ([*first[:site], index, *first[site + 1 :]] for index in count(first[site]))
+            choices[site] = next(row[site] for row in rows if not _defines(basis, qubits, row))
+    return choices
+
+
+def _site_povms(
+    basis: MeasurementBasis, qubits: Sequence[int], choices: Sequence[int]
+) -> list[Array] | None:
+    if not all(_defines(basis, [qubit], [0]) for qubit in qubits):
         return None  # The basis is defined only on groups of qubits.
+    povms = [
+        _povms(basis, [qubit], list(np.ndindex(size)))
+        for qubit, size in zip(qubits, choices, strict=True)
+    ]
     dim = prod(site.shape[-1] for site in povms)
     return povms if dim == prod(basis.matrix_shape(qubits)) else None
 

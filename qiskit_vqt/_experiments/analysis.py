@@ -1,5 +1,6 @@
 """The analysis that turns a report into analysis results."""
 
+from math import prod
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ from qiskit_experiments.library.tomography.fitters import postprocess_fitter, to
 from uncertainties import ufloat
 
 from .._checks import check_qubits, seed_sequence
+from .._data import Target
 from .._data.branches import PROCESS_REFUSAL, Branch, host_metadata, split_into_branches
 from .._errors import InvalidDataError, unknown_name
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
@@ -84,8 +86,10 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
             seed_sequence(merged["seed"])
         if merged["preparation_basis"] is not None:
             raise InvalidDataError(PROCESS_REFUSAL)
-        if merged["measurement_qubits"] is not None:
-            check_qubits(len(merged["measurement_qubits"]))
+        if (qubits := merged["measurement_qubits"]) is not None:
+            check_qubits(len(qubits))
+            if fields.get("target") is not None:
+                Target.of(fields["target"], prod(merged["measurement_basis"].matrix_shape(qubits)))
         super().set_options(**fields)
 
     def _run_analysis(

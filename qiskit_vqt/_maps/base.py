@@ -67,7 +67,3 @@ class MeasurementMap(ABC):
     @abstractmethod
     def num_parameters(self) -> int:
         """Return how many of the state's dim² - 1 real parameters the effects measure."""
-
-    @abstractmethod
-    def seen_part(self, matrix: Array) -> Array:
-        """Return the projection of ``matrix`` on the span of the effects and the identity."""

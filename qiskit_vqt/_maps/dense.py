@@ -1,10 +1,8 @@
 """The measurement map of arbitrary effects."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import orth
 
 from .._arrays import Array
 from .base import MeasurementMap
@@ -37,13 +35,6 @@ class DenseMap(MeasurementMap):
         return self.effects().sum(axis=0)
 
     def num_parameters(self) -> int:
-        return int(self._span.shape[1]) - 1
-
-    def seen_part(self, matrix: Array) -> Array:
-        return PLAIN.matrix(self._span @ (PLAIN.of(matrix) @ self._span))
-
-    @cached_property
-    def _span(self) -> Array:
         rows = np.vstack([self.rows, np.eye(self.dim).ravel()])
-        norms = np.linalg.norm(rows, axis=1)
-        return orth(rows[norms > 0].T / norms[norms > 0], rcond=1e-7)
+        norms = np.linalg.norm(rows, axis=1, keepdims=True)
+        return int(np.linalg.matrix_rank(rows / np.where(norms > 0, norms, 1), rtol=1e-7)) - 1

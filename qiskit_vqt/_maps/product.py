@@ -5,11 +5,9 @@ from math import prod
 from typing import Self
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from .._arrays import Array
 from .base import MeasurementMap
-from .coordinates import Kronecker
 from .dense import DenseMap
 from .families import Family
 
@@ -64,23 +62,6 @@ class ProductMap(MeasurementMap):
             return DenseMap(self.family.effects(self.settings)).num_parameters()
         return min(int(np.count_nonzero(self.feature_weights)), self.dim**2) - 1
 
-    def seen_part(self, matrix: Array) -> Array:
-        point, seen = self.coordinates.of(matrix), self.feature_weights > 0
-        if self.family.is_orthogonal:
-            return self.coordinates.matrix(point * seen)
-        # Unit rows span the same space, and make the least-squares problem well conditioned.
-        rows = Kronecker([_unit_rows(site) for site in self.family.site_features])
-
-        def gram(vector: Array) -> Array:
-            return rows.apply_transpose(seen * rows.apply(vector))
-
-        operator = LinearOperator((point.size, point.size), gram, dtype=float)
-        return self.coordinates.matrix(cg(operator, gram(point), rtol=1e-9, maxiter=500)[0])
-
     @cached_property
     def _indices(self) -> Array:
         return self.family.feature_indices(self.settings)
-
-
-def _unit_rows(matrix: Array) -> Array:
-    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-9)

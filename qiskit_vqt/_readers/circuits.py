@@ -42,19 +42,19 @@ def read_runs(sources: Sequence[tuple[str, list[Run]]], options: Options) -> Job
             for position, run in enumerate(runs):
                 with located(f"circuit {position}"):
                     metadata, component = _innermost(run.metadata)
-                    _note_qubits(reading, run.experiment or {}, component, metadata)
                     if "state_label" in metadata:
                         _add_calibration(reading, run, metadata["state_label"])
+                    elif (label := _label(metadata, next(given, ""), options)) is None:
                         continue
-                    label = _label(metadata, next(given, ""), options)
-                    if label is not None:
+                    else:
                         components.add(component)
                         counts.append((label, _tally(run, metadata, len(label), options)))
-            if len(components) > 1:
-                raise InvalidDataError(
-                    "this is a batch of several tomography experiments, which are not one "
-                    "state. Load one of the experiment's child_data()."
-                )
+                    if len(components) > 1:
+                        raise InvalidDataError(
+                            "this is a batch of several tomography experiments, which are not "
+                            "one state. Load one of the experiment's child_data()."
+                        )
+                    _note_qubits(reading, run.experiment or {}, component, metadata)
             if counts:
                 reading.parts.append((name, TomographyData.from_counts(counts)))
     return reading

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .report import Report
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
-_MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 64, 16, 20_000
+_MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 32, 16, 20_000
 
 
 class ReportFigure(Figure):
@@ -39,13 +39,14 @@ def draw(report: "Report") -> ReportFigure:
     figure = ReportFigure(figsize=(10, 7.2), layout="constrained")
     FigureCanvasAgg(figure)
     figure.suptitle(headline(report))
-    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[4, 3]))
+    grid = figure.add_gridspec(2, 1, height_ratios=[4, 3])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     state, parts = report.state.data, top.subplots(1, 2)
     for axes, values, name in zip(parts, (state.real, state.imag), ("Re", "Im"), strict=True):
         image = _matrix(axes, values, float(np.abs(state).max()), report.data.num_qubits)
         axes.set_title(f"{name} ρ")
     top.colorbar(image, ax=parts, shrink=0.8)
-    spectrum, fit, fidelity = bottom.subplots(1, 3)
+    spectrum, fit, fidelity = bottom.subplots(1, 3, gridspec_kw={"wspace": 0.08})
     _spectrum(spectrum, report)
     _fit(fit, report)
     _fidelity(fidelity, report)
@@ -68,8 +69,10 @@ def _matrix(axes: Axes, values: Array, limit: float, num_qubits: int | None) -> 
     image = axes.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=(-0.5, edge, edge, -0.5))
     ticks = range(dim) if dim <= 16 else [*range(0, dim - dim // 8, dim // 4), dim - 1]
     labels = [f"{tick:0{num_qubits}b}" if num_qubits else str(tick) for tick in ticks]
-    axes.set_xticks(ticks, labels, fontsize="x-small", rotation=90 * (dim > 8 and dim <= 16))
-    axes.set_yticks(ticks, labels, fontsize="x-small")
+    axes.set_xticks(ticks, labels)
+    axes.set_yticks(ticks, labels)
+    axes.tick_params(labelsize="x-small")
+    axes.tick_params("x", labelrotation=90 * (8 < dim <= 16 or dim > 128))
     axes.spines[:].set_position(("outward", 3))
     axes.spines[:].set_color(_GREY)
     return image
@@ -79,7 +82,7 @@ def _spectrum(axes: Axes, report: "Report") -> None:
     values = np.linalg.eigvalsh(report.state.data)[::-1][:_MAX_EIGENVALUES]
     axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=_BLUE)
     shown = "eigenvalue" if len(values) == report.data.dim else f"largest {len(values)} eigenvalues"
-    axes.set(yscale="log", ylim=(1e-4, 1.5), xlabel=shown)
+    axes.set(yscale="log", xlim=(0.4, len(values) + 0.6), ylim=(1e-4, 1.5), xlabel=shown)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_title(f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}", size="medium")
 
