@@ -118,3 +118,25 @@ def distance(left, right):
     """The trace distance between matrices, kets or Qiskit states."""
     difference = DensityMatrix(left).data - DensityMatrix(right).data
     return np.abs(np.linalg.eigvalsh(difference)).sum() / 2
+
+
+def assert_is_state(matrix):
+    matrix = np.asarray(matrix)
+    np.testing.assert_allclose(matrix, matrix.conj().T, atol=1e-12)
+    assert abs(np.trace(matrix) - 1) < 1e-9
+    assert np.linalg.eigvalsh(matrix)[0] > -1e-10
+
+
+def random_povm(dim, outcomes, rng):
+    parts = np.array([random_state(dim, dim, rng) for _ in range(outcomes)])
+    root = np.linalg.inv(np.linalg.cholesky(parts.sum(axis=0)))
+    return root @ parts @ root.conj().T
+
+
+def predicted(effects, state):
+    return np.einsum("...ij,ji->...", effects, np.asarray(state)).real
+
+
+def assignment(up, down):
+    """P(read | actual), where 0 is read as 1 with probability ``up``."""
+    return np.array([[1 - up, down], [up, 1 - down]])

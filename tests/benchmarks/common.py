@@ -36,7 +36,7 @@ def run_tasks(function, tasks, options):
 
 
 def host_fit(fitter, counts):
-    """The state that the stock analysis would report, for a stock fitter's name or an estimator."""
+    """The stock analysis's state and fitter metadata, for a stock fitter's name or an estimator."""
     qubits = tuple(range(len(next(iter(counts)))))
     function = getattr(fitters, fitter) if isinstance(fitter, str) else fitter
     with warnings.catch_warnings():
@@ -46,7 +46,7 @@ def host_fit(fitter, counts):
             measurement_basis=PauliMeasurementBasis(),
             measurement_qubits=qubits,
         )
-    return fitters.postprocess_fitter(fit, metadata, make_positive=True)[0][0]
+    return fitters.postprocess_fitter(fit, metadata, make_positive=True)[0][0], metadata
 
 
 def table(header, rows):

@@ -18,7 +18,7 @@ from qiskit_vqt import (
 )
 from tests.benchmarks import paper_output
 from tests.benchmarks.common import run_tasks, study_parser
-from tests.simulation import distance, random_state
+from tests.simulation import distance, predicted, random_state
 
 CONVERGED = 1e-4
 ESTIMATORS = {
@@ -37,14 +37,11 @@ class Trial:
         rng = np.random.default_rng([dim, rank, index])
         self.state = random_state(dim, rank, rng)
         self.effects = rng.permutation(sic_povm(dim))
-        self.observed = self.predict(self.state)
+        self.observed = predicted(self.effects, self.state)
         if noise == "gaussian":
             self.observed += rng.normal(0, 1e-6, dim**2)
         elif noise == "uniform":
             self.observed *= rng.uniform(0.95, 1.05, dim**2)
-
-    def predict(self, state):
-        return np.einsum("eij,ji->e", self.effects, state).real
 
     def fit(self, name, count):
         """Return distance, entropy, divergence and seconds; NaN if the fit did not converge."""
@@ -55,7 +52,7 @@ class Trial:
             report = reconstruct(data, ESTIMATORS[name])
         except ConvergenceError:
             return np.full(4, np.nan)
-        rest = np.maximum(self.predict(report.state.data)[count:], 0)
+        rest = np.maximum(predicted(self.effects[count:], report.state), 0)
         divergence = np.log(len(rest)) - entropy(rest) if len(rest) else 0.0
         error = distance(report.state, self.state)
         return np.array([error, report.entropy, divergence, report.evidence["seconds"]])

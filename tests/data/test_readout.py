@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_experiments.data_processing import LocalReadoutMitigator
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+from qiskit_vqt import InvalidDataError, TomographyData, reconstruct
+from tests.simulation import all_labels, assignment, distance, named_ket, sample_counts
+
+KET = named_ket("haar", 2)
+BY_QUBIT = {1: assignment(0.2, 0.2), 2: assignment(0.02, 0.15), 3: assignment(0.09, 0.01)}
+
+
+def error_after(actual, readout, **options):
+    data = TomographyData.from_counts(sample_counts(KET, all_labels(2), None, None, actual))
+    return distance(reconstruct(data.with_readout(readout, **options)).state, KET)
+
+
+@pytest.mark.parametrize(
+    ("readout", "qubits"),
+    [
+        ([BY_QUBIT[3], BY_QUBIT[2]], None),
+        (BY_QUBIT, [3, 2]),
+        (LocalReadoutMitigator(list(BY_QUBIT.values()), qubits=list(BY_QUBIT)), [3, 2]),
+        (LocalReadoutMitigator([BY_QUBIT[3], BY_QUBIT[2]], qubits=[3, 2]), None),
+        (LocalReadoutMitigator([BY_QUBIT[2], BY_QUBIT[3]], qubits=[2, 3]), [3, 2]),
+    ],
+)
+def test_each_qubit_gets_its_own_errors(readout, qubits):
+    assert error_after([BY_QUBIT[3], BY_QUBIT[2]], readout, physical_qubits=qubits) < 1e-4
+
+
+def test_a_backend_gives_both_of_its_reported_rates():
+    backend = FakeManilaV2()
+    reported = [backend.properties().qubit_property(qubit) for qubit in (3, 2)]
+    actual = [assignment(q["prob_meas1_prep0"][0], q["prob_meas0_prep1"][0]) for q in reported]
+    assert error_after(actual, backend, physical_qubits=[3, 2]) < 1e-4
+    assert error_after(actual, backend, physical_qubits=[2, 3]) > 0.02
+
+
+def test_a_backend_with_one_rate_gives_symmetric_errors():
+    backend = GenericBackendV2(4, seed=1)
+    rates = [backend.target["measure"][qubit,].error for qubit in (3, 2)]
+    actual = [assignment(rate, rate) for rate in rates]
+    assert error_after(actual, backend, physical_qubits=[3, 2]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("readout", "qubits", "message"),
+    [
+        (BY_QUBIT, None, "give physical_qubits"),
+        (BY_QUBIT, [3, 0], "calibration of qubit 0 is missing"),
+        (BY_QUBIT, [3, 3], "2 distinct qubits"),
+        (GenericBackendV2(3), None, "need physical_qubits"),
+        (GenericBackendV2(3), [0, 9], "calibration of qubit 9 is missing"),
+        (AerSimulator(), [0, 1], "reports no readout error"),
+        ([BY_QUBIT[2]], None, "for each of the 2 qubits"),
+        ([BY_QUBIT[2].T] * 2, None, "transpose it"),
+        ([np.full((2, 2), 0.5)] * 2, None, "reads 0 and 1 alike"),
+    ],
+)
+def test_an_unusable_calibration_is_named(readout, qubits, message):
+    with pytest.raises(InvalidDataError, match=message):
+        error_after(None, readout, physical_qubits=qubits)

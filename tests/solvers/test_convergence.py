@@ -1,0 +1,57 @@
+"""A solve that is cut short raises, and the hard cases are not cut short."""
+
+import pytest
+
+from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, VQTInf, reconstruct
+from qiskit_vqt._solvers import entropy, factored, vqt_admm, vqt_cvxpy, vqt_interior
+from tests.benchmarks.speed import HARD_CASES
+from tests.simulation import assert_is_state, distance, simulated_data
+
+
+@pytest.mark.parametrize(
+    ("estimator", "module", "name", "value"),
+    [
+        (MaxLikMaxEnt(), factored, "_MAX_ITERATIONS", 0),
+        (MaxLikMaxEnt(entropy_weight=1e-4), factored, "_MAX_ITERATIONS", 0),
+        (MaxLikMaxEnt(), entropy, "_LAST_STAGE", 0),
+        (MaxEnt(), entropy, "_LAST_STAGE", 0),
+        (VQTInf(solver="admm"), vqt_admm, "_MAX_ITERATIONS", 1),
+        (VQTInf(solver="interior"), vqt_interior, "_MAX_ITERATIONS", 2),
+        (VQTInf(solver="SCS"), vqt_cvxpy, "_SOLVER_OPTIONS", {"SCS": {"max_iters": 10}}),
+        (VQTInf(solver="SCS"), vqt_cvxpy, "_SOLVER_OPTIONS", {"SCS": {"eps_abs": 0.1}}),
+    ],
+)
+def test_an_unfinished_solve_raises_with_advice(estimator, module, name, value, monkeypatch):
+    monkeypatch.setattr(module, name, value)
+    with pytest.raises(ConvergenceError, match=r"did not converge.*Try"):
+        reconstruct(simulated_data(3, 6, noise=0.5)[0], estimator)
+
+
+def test_auto_turns_to_its_other_engine(monkeypatch):
+    monkeypatch.setattr(vqt_interior, "_MAX_ITERATIONS", 2)
+    assert reconstruct(simulated_data(3)[0], "vqt_inf").evidence["solver"] == "admm"
+
+
+@pytest.mark.parametrize(("qubits", "engine"), [(4, "interior"), (5, "admm")])
+def test_auto_follows_its_documented_rule(qubits, engine):
+    assert reconstruct(simulated_data(qubits)[0], "vqt_inf").evidence["solver"] == engine
+
+
+@pytest.mark.parametrize("case", HARD_CASES)
+def test_hard_cases_agree_between_engines(case):
+    data, _ = simulated_data(4, **HARD_CASES[case])
+    admm, interior = (reconstruct(data, VQTInf(solver=name)) for name in ("admm", "interior"))
+    assert admm.objective == pytest.approx(interior.objective, rel=1e-3)
+    assert distance(admm.state, interior.state) < 0.01
+
+
+@pytest.mark.parametrize("case", HARD_CASES)
+@pytest.mark.parametrize("estimator", ["vqt_inf", "maxlik_maxent"])
+def test_hard_cases_converge_where_only_matrix_free_steps_run(case, estimator):
+    assert_is_state(reconstruct(simulated_data(5, **HARD_CASES[case])[0], estimator).state)
+
+
+def test_the_entropy_stage_is_skipped_only_when_the_likelihood_fixes_the_state():
+    fixed, free = (reconstruct(simulated_data(4, count)[0]).evidence for count in (40, 2))
+    assert fixed["entropy_iterations"] == 0
+    assert free["entropy_iterations"] > 0

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from qiskit_vqt import TomographyData, reconstruct
+from tests.simulation import all_labels, named_ket, sample_counts, simulated, simulated_data
+
+GHZ = named_ket("ghz", 4)
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"), [(["ZZ"], 3), (["ZZ", "ZX"], 5), (["ZZ", "XY"], 6), (all_labels(2), 15)]
+)
+def test_measured_parameters_are_the_distinct_pauli_strings(labels, expected):
+    data = TomographyData.from_counts({label: [1, 1, 1, 1] for label in labels})
+    report = reconstruct(data)
+    assert report.measured_parameters == expected
+    assert report.quality == ("good" if expected == 15 else "unknown")
+
+
+@pytest.mark.parametrize(("shots", "noise"), [(10, 0.05), (1000, 0), (1000, 0.3)])
+def test_correct_data_get_roughly_uniform_p_values(shots, noise):
+    draws = [simulated_data(2, 7, shots, noise=noise, seed=seed)[0] for seed in range(50)]
+    values = np.array([reconstruct(data).goodness_of_fit for data in draws])
+    assert np.mean(values < 0.05) <= 0.14
+    assert 0.35 < values.mean() < 0.7
+
+
+@pytest.mark.parametrize("fault", ["swapped labels", "drift"])
+def test_data_that_no_state_explains_are_bad(fault, rng):
+    counts, ket = simulated(3, 15)
+    first, second, *rest = counts
+    if fault == "drift":
+        counts |= sample_counts(ket, rest[6:], 1000, rng, noise=0.5)
+    else:
+        counts[first], counts[second] = counts[second], counts[first]
+    report = reconstruct(TomographyData.from_counts(counts), "vqt_inf", target=ket)
+    assert report.goodness_of_fit < 1e-4
+    assert report.quality == "bad"
+    assert "no state explains" in str(report)
+
+
+def test_blind_settings_are_warned_of_and_the_named_ones_cure_it(rng):
+    counts = sample_counts(GHZ, ["ZZZZ", "XZYZ", "ZXXY", "YYZX"], 1000, rng, noise=0.05)
+    with pytest.warns(UserWarning, match="cannot see the target.*Measure"):
+        blind = reconstruct(TomographyData.from_counts(counts), target=GHZ)
+    assert (blind.sees_target, blind.quality) == (False, "unknown")
+    counts |= sample_counts(GHZ, blind.suggested_settings, 1000, rng, noise=0.05)
+    cured = reconstruct(TomographyData.from_counts(counts), target=GHZ)
+    assert cured.quality == "good"
+    assert cured.fidelity_bounds[0] > 0.9 > 0.6 > blind.fidelity
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_poor_state_is_not_blamed_on_good_settings(rng):
+    counts = sample_counts(GHZ, ["ZZZZ", "XXXX", "XXYY"], 1000, rng, noise=0.5)
+    report = reconstruct(TomographyData.from_counts(counts), target=GHZ)
+    assert report.fidelity < 0.6
+    assert report.sees_target

@@ -1,0 +1,49 @@
+import io
+import subprocess
+import sys
+
+import pytest
+from qiskit_experiments.exceptions import AnalysisError
+from threadpoolctl import threadpool_info
+
+import qiskit_vqt
+from qiskit_vqt import _progress, reconstruct
+from qiskit_vqt._solvers import vqt_admm
+from tests.simulation import simulated_data
+
+
+def test_importing_and_fitting_need_no_cvxpy():
+    script = (
+        "import sys, qiskit_vqt as q;"
+        "q.reconstruct(q.TomographyData.from_counts({'Z': {'0': 1}}), 'vqt_inf');"
+        "print('cvxpy' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+@pytest.mark.parametrize("name", ["InvalidDataError", "IncompatibleDataError", "ConvergenceError"])
+def test_errors_share_a_base(name):
+    assert getattr(qiskit_vqt, name).__mro__[1:3] == (qiskit_vqt.TomographyError, AnalysisError)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(is_terminal, monkeypatch):
+    class Stream(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", Stream())
+    reconstruct(simulated_data(2)[0], bootstrap=2)
+    assert ("Bootstrap" in sys.stderr.getvalue()) == is_terminal
+
+
+def test_an_interrupt_ends_the_fit_and_restores_the_threads(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    before = threadpool_info()
+    monkeypatch.setattr(vqt_admm, "_widened", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        reconstruct(simulated_data(5)[0], "vqt_inf")
+    assert threadpool_info() == before

@@ -1,0 +1,65 @@
+"""Published hardware data against reference values. docs/accuracy.md credits each set."""
+
+import numpy as np
+import pytest
+
+from qiskit_vqt import load, reconstruct
+from tests.public_data import FOLDER, read_array
+from tests.simulation import assert_is_state, distance
+
+pytestmark = pytest.mark.skipif(FOLDER is None, reason="QISKIT_VQT_DATA names no data folder")
+
+# Each set's file, and its maximum-likelihood fidelity and entropy where they are known.
+SETS = {
+    "ions-3q": ("counts.json", 0.9229, 0.401),
+    "ions-6q": ("counts.json", 0.871, 0.556),
+    "photons-16-projectors": ("projectors.json", 0.9597, 0.220),
+    "photons-fractional": ("counts.json", 0.9959, None),
+    "ibm-4q-general": ("projectors.json", 0.9279, None),
+    "rigetti-2q": ("expectations.json", 0.9935, None),
+}
+
+
+def fit(name, estimator="maxlik_maxent", **options):
+    data = load(FOLDER / name / SETS[name][0])
+    return reconstruct(data, estimator, target=read_array(f"{name}/target.json"), **options)
+
+
+@pytest.mark.parametrize("name", list(SETS)[:-1])
+def test_maximum_likelihood_values(name):
+    report, (_, fidelity, entropy) = fit(name, confidence=None), SETS[name]
+    assert report.fidelity == pytest.approx(fidelity, abs=6e-4 if name == "ions-6q" else 1e-4)
+    assert entropy is None or report.entropy == pytest.approx(entropy, abs=2e-3)
+
+
+@pytest.mark.parametrize("estimator", ["vqt", "vqt_inf", "maxent", "maxlik_maxent"])
+@pytest.mark.parametrize("name", SETS)
+def test_every_estimator_gives_a_sensible_state(name, estimator):
+    report = fit(name, estimator, confidence=None)
+    assert_is_state(report.state)
+    assert report.fidelity == pytest.approx(SETS[name][1], abs=0.1 if "ions" in name else 0.03)
+
+
+def test_three_ions_give_the_published_matrix():
+    assert distance(fit("ions-3q").state, read_array("ions-3q/published_rho.json")) < 1e-5
+
+
+def test_six_ions_exclude_both_stock_answers():
+    report = fit("ions-6q", "vqt_inf")
+    assert report.objective <= 280.75
+    assert report.fidelity == pytest.approx(0.95, abs=0.01)
+    assert 0.736 < report.fidelity_bounds[0] < report.fidelity_bounds[1] < 0.987
+
+
+@pytest.mark.parametrize("estimator", ["vqt_inf", "maxlik_maxent"])
+def test_six_ions_in_a_mixed_state(estimator):
+    data = load(FOLDER / "ions-6q-mixed" / "counts.json")
+    report = reconstruct(data, estimator, target=read_array("ions-6q-mixed/target_rho.json"))
+    assert_is_state(report.state)
+    assert 3 < report.entropy < 4.2
+
+
+def test_the_photon_list_is_the_same_as_its_projectors():
+    folder = FOLDER / "photons-16-projectors"
+    listed, explicit = (load(folder / name) for name in ("james2001.csv", "projectors.json"))
+    np.testing.assert_allclose(reconstruct(listed).state, reconstruct(explicit).state, atol=1e-5)

@@ -1,0 +1,40 @@
+"""The quick preset of each study."""
+
+import re
+
+import numpy as np
+
+from tests.benchmarks import accuracy, coverage, paper, speed
+
+
+def quick(study, tmp_path, capsys, *more):
+    study.main(["--quick", "--jobs", "1", "--cache", str(tmp_path / "cache"), *more])
+    return capsys.readouterr().out
+
+
+def test_the_papers_study_runs_and_resumes(tmp_path, capsys):
+    first, again = (quick(paper, tmp_path, capsys, "--figures", str(tmp_path)) for _ in range(2))
+    assert "0 fits of the search failed" in first
+    assert again == first  # The times too, so nothing was fitted again.
+    assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_the_threshold_search_finds_what_a_scan_finds():
+    trial = paper.Trial(4, 1, 0)
+    errors = [[trial.fit(name, n)[0] for n in range(1, 17)] for name in ("MaxEnt", "VQT∞")]
+    scanned = 1 + np.argmax(np.less(errors, paper.CONVERGED), axis=1)
+    assert paper.thresholds(4, 1, 0) == (*scanned, 0)
+
+
+def test_the_accuracy_study_runs(tmp_path, capsys):
+    assert "| failed fits" + " | 0" * len(accuracy.FITTERS) in quick(accuracy, tmp_path, capsys)
+
+
+def test_the_coverage_study_runs(tmp_path, capsys):
+    assert re.search(r"\| ghz \| damping \| \d+\.\d%, 0\.\d+", quick(coverage, tmp_path, capsys))
+
+
+def test_the_speed_benchmark_runs(capsys):
+    speed.main(["--quick"])
+    output = capsys.readouterr().out
+    assert all(f"| 2, 5 | {name} |" in output for name in speed.FITTERS)
