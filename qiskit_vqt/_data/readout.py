@@ -1,6 +1,8 @@
 """Readout errors from wherever users have them, as one matrix P(read | actual) for each qubit."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from qiskit_experiments.data_processing import LocalReadoutMitigator
 from .._arrays import Array
 from .._checks import finite_array, whole_number
 from .._errors import InvalidDataError
+
+_SIMULATOR = re.compile("qiskit_aer|fake_provider")
 
 
 def assignment_matrices(
@@ -69,13 +73,14 @@ def _select(
 
 
 def _reported(backend: BackendV2, qubit: int) -> list[list[float]]:
-    """Return the two error rates if the backend reports them, and otherwise their mean twice."""
-    try:
-        reported = backend.properties().qubit_property(qubit)
-        up, down = reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
-    except (AttributeError, KeyError, QiskitError):
-        measure = backend.target.get("measure", {}).get((qubit,))
-        up = down = getattr(measure, "error", None)
+    """Return a device's two error rates, or else their mean twice."""
+    measure = backend.target.get("measure", {}).get((qubit,))
+    up = down = getattr(measure, "error", None)
+    # A fake backend reports its device's two rates, but simulates their mean.
+    if not any(_SIMULATOR.search(kind.__module__) for kind in type(backend).__mro__):
+        with suppress(AttributeError, KeyError, QiskitError):
+            reported = backend.properties().qubit_property(qubit)
+            up, down = reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
     if up is None or down is None:
         raise InvalidDataError(
             f"the calibration of qubit {qubit} is missing: {backend.name} reports no readout error."

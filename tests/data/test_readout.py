@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_experiments.data_processing import LocalReadoutMitigator
@@ -31,16 +32,27 @@ def test_each_qubit_gets_its_own_errors(readout, qubits):
     assert error_after([BY_QUBIT[3], BY_QUBIT[2]], readout, physical_qubits=qubits) < 1e-4
 
 
-def test_a_backend_gives_both_of_its_reported_rates():
-    backend = FakeManilaV2()
+class Device(BackendV2):
+    """What a real device reports, taken from its snapshot."""
+
+    target, properties = FakeManilaV2().target, FakeManilaV2().properties
+    max_circuits = run = None
+    _default_options = Options
+
+
+def test_a_device_gives_both_of_its_reported_rates():
+    backend = Device()
     reported = [backend.properties().qubit_property(qubit) for qubit in (3, 2)]
     actual = [assignment(q["prob_meas1_prep0"][0], q["prob_meas0_prep1"][0]) for q in reported]
     assert error_after(actual, backend, physical_qubits=[3, 2]) < 1e-4
     assert error_after(actual, backend, physical_qubits=[2, 3]) > 0.02
 
 
-def test_a_backend_with_one_rate_gives_symmetric_errors():
-    backend = GenericBackendV2(4, seed=1)
+@pytest.mark.parametrize(
+    "backend",
+    [GenericBackendV2(4, seed=1), FakeManilaV2(), AerSimulator.from_backend(FakeManilaV2())],
+)
+def test_a_simulator_gives_the_symmetric_errors_that_it_simulates(backend):
     rates = [backend.target["measure"][qubit,].error for qubit in (3, 2)]
     actual = [assignment(rate, rate) for rate in rates]
     assert error_after(actual, backend, physical_qubits=[3, 2]) < 1e-4

@@ -22,9 +22,9 @@ def _state_and_probabilities(dim):
     return state, chances, [state >> 0, cp.real(cp.trace(state)) == 1]
 
 
-def _solved(objective, constraints, solver="CLARABEL", **options):
+def _solved(objective, constraints):
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    problem.solve(solver=solver, **options)
+    problem.solve(solver="CLARABEL")
     return problem.value
 
 
@@ -38,7 +38,7 @@ def vqt(counts, minimax=True):
     objective = misfit @ (shots / np.maximum(table, 1)).ravel()
     objective += cp.max(others) if minimax else cp.sum(others)
     value = _solved(objective, constraints)
-    _solved(cp.sum_squares(state), [*constraints, objective <= value + 1e-5], "SCS", eps=1e-7)
+    _solved(cp.sum_squares(state), [*constraints, objective <= value + 1e-5])
     return value, state.value
 
 

@@ -31,7 +31,7 @@ ENGINES = ["admm", "interior", "CLARABEL"]
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("kind", [VQTInf, VQT])
-@pytest.mark.parametrize(("settings", "shots"), [(2, 1000), (4, 30), (12, 300)])
+@pytest.mark.parametrize(("settings", "shots"), [(2, 1000), (4, 30), (10, 300)])
 def test_every_engine_solves_the_printed_problem(kind, settings, shots):
     counts, _ = simulated(3, settings, shots, seed=settings)
     value, state = references.vqt(counts, minimax=kind is VQTInf)

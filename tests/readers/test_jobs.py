@@ -195,3 +195,9 @@ def test_experiment_data_know_their_physical_qubits():
     assert error_of(data.jobs(), readout=READOUT, physical_qubits=[3, 2]) < 0.04
     with pytest.raises(InvalidDataError, match=r"the job measured \[3, 2\]"):
         load(data, readout=READOUT, physical_qubits=[2, 3])
+
+
+def test_a_fake_backend_mitigates_its_own_job():
+    backend = FakeManilaV2()
+    data = run(StateTomography(CIRCUIT, physical_qubits=[3, 2], analysis=None), backend, 20_000)
+    assert error_of(data, readout=backend) < error_of(data) / 2
