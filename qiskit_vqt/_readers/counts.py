@@ -103,8 +103,13 @@ def _entries(pairs: list[tuple[Any, Any]]) -> list[Entry]:
             raise InvalidDataError(
                 f"setting {quoted(label)} has {quoted(outcomes)}; expected outcomes with counts."
             )
-        entries += [Entry(label, outcome, count, run) for outcome, count in pairs_of(outcomes)]
+        entries += [Entry(label, key, _unquoted(count), run) for key, count in pairs_of(outcomes)]
     return entries
+
+
+def _unquoted(count: Any) -> Any:
+    """Return a whole count that was saved as text, which converters from CSV do, as a number."""
+    return float(count) if isinstance(count, str) and count.strip().isdecimal() else count
 
 
 def _expectation_data(pairs: list[tuple[Any, Any]], options: Options, shots: Any) -> TomographyData:

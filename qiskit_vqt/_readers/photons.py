@@ -37,7 +37,7 @@ def photon_data(projections: Sequence[Projection], options: Options) -> Tomograp
     amplitudes = [[1, 0], [0, 1], *([half, half * phase] for phase in (1, -1, turn, -turn))]
     kets = dict(zip(_LETTERS, np.array(amplitudes), strict=True))
     step = 1 if options.reversals(default="left")[0] else -1
-    width = len(_letters(projections[0].label))
+    width = next(len(_letters(each.label)) for each in projections if is_projection(each.label))
     check_qubits(width)
     check_dense(len(projections), 2**width)
     effects, counts = [], []

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 from .._errors import InvalidDataError
-from .notation import looks_numeric
+from .notation import looks_numeric, outcome_text
 from .photons import is_projection
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SEARCHED_ROWS = 200
 _PAULIS = re.compile(r"[XYZI][XYZI\s_,]*", re.IGNORECASE)
+_HEADING = re.compile(r"[^\W\d_]\D*\d?\W?")
+_NOT_NUMBERS = ("nan", "na", "n/a", "inf", "infinity", "none", "null")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
 
 Row = tuple[int, list[str]]
@@ -31,6 +33,11 @@ class Sheet:
 def is_label(cell: str) -> bool:
     """Whether the cell is a Pauli setting or a photon projection."""
     return bool(_PAULIS.fullmatch(cell)) or is_projection(cell)
+
+
+def is_heading(cell: str) -> bool:
+    """Whether the cell could name a column, and is no damaged number."""
+    return bool(_HEADING.fullmatch(cell)) and cell.lower() not in _NOT_NUMBERS
 
 
 def find_sheet(text: str) -> Sheet:
@@ -96,25 +103,28 @@ def _is_title(rows: list[Row], column: int) -> bool:
 
 
 def _with_header(rows: list[Row], first: int, column: int) -> tuple[list[str], int, int]:
-    """Go up from a row with a label, past rows whose label is mistyped, to the header."""
-    kinds = [looks_numeric(cell) for cell in rows[first][1]]
-    while first > 0:
-        above = rows[first - 1][1]
-        same_form = [looks_numeric(cell) for cell in above] == kinds
-        if (
-            not same_form
-            or len(above[column]) != len(rows[first][1][column])
-            or _names(above, column)
-        ):
-            break
+    """Go up from a sound row of data, past damaged ones that must not be lost, to the header."""
+    sound = rows[first][1]
+    while first > 0 and _is_damaged_record(rows[first - 1][1], sound, column):
         first -= 1
     above = rows[first - 1][1] if first else []
     return above if sum(map(bool, above)) > 1 else [], first, column
 
 
-def _names(cells: list[str], column: int) -> bool:
-    """Whether the row could be a wide table's header, whose outcomes look like numbers."""
-    return cells[column].isalpha() and len(set(cells[column].upper()) - set("XYZHVDARL")) > 1
+def _is_damaged_record(cells: list[str], sound: list[str], column: int) -> bool:
+    if len(cells) != len(sound) or cells[0].startswith("#"):
+        return False
+    label, others = cells[column], cells[:column] + cells[column + 1 :]
+    if is_label(label):
+        return not any(map(is_heading, others))
+    if list(map(looks_numeric, cells)) != list(map(looks_numeric, sound)):
+        return False
+    # A wide table's header has the form of its rows too, with outcomes for numbers.
+    numbers = [outcome_text(cell) for cell in others if looks_numeric(cell)]
+    are_indices = numbers == [str(index) for index in range(len(numbers))]
+    are_outcomes = are_indices or not any(text.strip("01.e+") for text in numbers)
+    is_word = label.isalpha() and len(set(label.upper()) - set("XYZHVDARL")) > 1
+    return not are_outcomes or (len(label) == len(sound[column]) and not is_word)
 
 
 def _without_extras(rows: list[Row], header: list[str], column: int | None) -> list[Row]:

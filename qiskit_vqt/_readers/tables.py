@@ -9,7 +9,7 @@ from .counts import Entry, entries_data
 from .notation import number_reader, outcome_text
 from .options import Options
 from .photons import Projection, is_projection, photon_data
-from .sheet import Sheet, find_sheet
+from .sheet import Sheet, find_sheet, is_heading, is_label
 
 # Column names, the likeliest first.
 _OUTCOME = (
@@ -36,7 +36,8 @@ def table_data(text: str, options: Options) -> TomographyData:
     _check_row_lengths(sheet)
     if sheet.label_column is None:
         return _columns_of_settings(sheet, options)
-    if is_projection(sheet.rows[0][1][sheet.label_column]):
+    labels = (text for _, text in _column(sheet, sheet.label_column) if is_label(text))
+    if is_projection(next(labels, "")):
         return _projections(sheet, sheet.label_column, options)
     headings = [_OUTCOME_HEADING.fullmatch(outcome_text(cell)) for cell in sheet.header]
     outcomes = {column: match[1] for column, match in enumerate(headings) if match}
@@ -69,6 +70,13 @@ def _long(sheet: Sheet, label: int, options: Options) -> TomographyData:
 def _rows_of_settings(
     sheet: Sheet, label: int, outcomes: dict[int, str], options: Options
 ) -> TomographyData:
+    for column, heading in enumerate(sheet.header):
+        is_extra = column > label and column not in outcomes and not is_heading(heading)
+        if is_extra and any(cell for _, cells in sheet.rows for cell in cells[column : column + 1]):
+            raise InvalidDataError(
+                f"column {column + 1} has the heading {quoted(heading)}; expected an outcome, "
+                "or the name of a column that holds no counts."
+            )
     places = [(row, cells, column) for row, cells in sheet.rows for column in outcomes]
     values = _numbers(sheet, [(row, cells[column] or "0") for row, cells, column in places])
     entries = [

@@ -33,7 +33,8 @@ def read_target(path: str | os.PathLike[str]) -> Any:
         return _circuit(text)
     if text.lstrip()[0] in "[{":
         return decode_complex(parse_literal(text), "the target")
-    rows = [re.split(r"[\s,;]+", line.split("#")[0].strip(" \t,;")) for line in text.split("\n")]
+    lines = text.replace('"', "").split("\n")
+    rows = [re.split(r"[\s,;]+", line.split("#")[0].strip(" \t,;")) for line in lines]
     try:
         return [[complex(cell.replace("i", "j")) for cell in row] for row in rows if any(row)]
     except ValueError as error:
