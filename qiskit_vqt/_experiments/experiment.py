@@ -37,6 +37,7 @@ class PartialStateTomography(StateTomography):
 
     The other arguments are those of ``StateTomography``.
 
+    >>> from qiskit import QuantumCircuit
     >>> circuit = QuantumCircuit(2)
     >>> _ = circuit.h(0), circuit.cx(0, 1)
     >>> sorted(PartialStateTomography(circuit, settings=3, seed=7).settings)

@@ -1,6 +1,6 @@
 """Minimise a smooth convex function of a state, written as ρ = BB† / tr(BB†).
 
-The run is a series of L-BFGS epochs. Between them the optimality gap is computed, B's spent
+The run is a series of BFGS epochs. Between them the optimality gap is computed, B's spent
 columns are dropped, and the rest are rescaled so that small eigenvalues move as fast as large.
 """
 
@@ -12,12 +12,13 @@ from scipy.special import logsumexp
 from .._arrays import Array, dagger, from_spectrum, inner, spectrum_entropy
 from .._maps import MeasurementMap
 from .._progress import progress_bar
-from .lbfgs import descend
+from .lbfgs import FullMemory, LimitedMemory, descend
 from .losses import Loss
 from .solution import Solution, Status
 
 _MAX_ITERATIONS = 50_000
 _FIRST_EPOCH = 20
+_FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 10_000
 _ACCEPTED_GAP = 1e-7
@@ -114,5 +115,7 @@ def _epoch(
         return value, (pull * (2 / trace * scales)).ravel().view(float)
 
     start = np.ascontiguousarray(factor / scales).ravel().view(float)
-    point, taken = descend(function, start, steps, tolerance)
+    # A full memory gains from every step, so its epochs are longer.
+    memory, stretch = (FullMemory, 2) if start.size <= _FEW_VARIABLES else (LimitedMemory, 1)
+    point, taken = descend(function, start, stretch * steps, tolerance, memory)
     return unpack(point)[1], taken

@@ -4,7 +4,7 @@ It is Mehrotra's predictor-corrector with the HKM direction. The tolerances Δ a
 are eliminated, so that a step costs one Cholesky factorisation of order dim².
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -22,6 +22,7 @@ _ACCEPTED_GAP = 1e-5
 _ACCEPTED_EXCESS = 1e-6
 _STEP_FRACTION = 0.98
 _STIFF = 1e9
+_FIRST_WORKING_SET = 10
 
 
 @dataclass(frozen=True)
@@ -186,6 +187,22 @@ class _NewtonSystem:
 
 def solve_interior(problem: VQTProblem) -> Solution:
     """Solve the problem to a duality gap near rounding error, in O(dim⁶) time."""
+    measured, unmeasured = problem.measured, problem.unmeasured
+    is_pinned = measured.shape[1] > 1 and measured.size >= measured.dim**2
+    if not (problem.has_peak and is_pinned and unmeasured.shape[0] > 3 * _FIRST_WORKING_SET):
+        return _solve(problem)
+    # The data nearly fix the state, so a rough one shows which settings may hold the peak.
+    ket = np.linalg.eigh(measured.adjoint(problem.frequencies))[1][:, -1]
+    maxima, working = unmeasured.setting_maxima(np.outer(ket, ket.conj())), np.arange(0)
+    while True:
+        working = np.union1d(working, np.argsort(-maxima)[: _FIRST_WORKING_SET + 2 * len(working)])
+        solution = _solve(replace(problem, unmeasured=unmeasured.subset(working)))
+        maxima = unmeasured.setting_maxima(solution.state)
+        if solution.status != "optimal" or maxima.max() <= maxima[working].max() + 1e-9:
+            return solution
+
+
+def _solve(problem: VQTProblem) -> Solution:
     program = _Program(problem)
     iterate = program.start()
     best, best_gap, best_value = iterate, np.inf, 0.0

@@ -6,7 +6,7 @@ from qiskit_vqt import sic_povm
 from qiskit_vqt._arrays import project_to_simplex
 from qiskit_vqt._maps import DenseMap
 from qiskit_vqt._solvers.anderson import Anderson
-from qiskit_vqt._solvers.lbfgs import descend
+from qiskit_vqt._solvers.lbfgs import FullMemory, LimitedMemory, descend
 from qiskit_vqt._solvers.losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._solvers.normal_equations import normal_solver
 from qiskit_vqt._solvers.projection import StateProjector
@@ -47,8 +47,9 @@ def test_simplex_projection_meets_its_optimality_conditions(rng):
     np.testing.assert_allclose(shifts[nearest > 0], shifts.max())
 
 
-def test_lbfgs_finds_the_minimum_of_rosenbrock():
-    point, _ = descend(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 500, 1e-10)
+@pytest.mark.parametrize("memory", [LimitedMemory, FullMemory])
+def test_bfgs_finds_the_minimum_of_rosenbrock(memory):
+    point, _ = descend(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory)
     np.testing.assert_allclose(point, 1, atol=1e-9)
 
 
