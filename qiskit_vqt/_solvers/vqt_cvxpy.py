@@ -32,26 +32,33 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     import cvxpy as cp
 
     free = problem.weights > 0
-    weights = problem.weights[free]
-    fit_rows = _rows(problem, problem.measured.effects()[free.ravel()])
     dim = problem.measured.dim if problem.face is None else problem.face.shape[1]
+    # The effects are sparse in their own coordinates.
+    coordinates = problem.measured.coordinates if problem.face is None else PLAIN
+    basis = np.array([PLAIN.of(coordinates.matrix(unit)) for unit in np.eye(dim**2)]).T
+
+    def rows(operators: Array) -> sparse.csr_array:
+        return _sparse(PLAIN.of(problem.on_face(operators)) @ basis)
+
     point = cp.Variable(dim**2)
-    square = cp.reshape(point, (dim, dim), order="C")
+    square = cp.reshape(_sparse(basis) @ point, (dim, dim), order="C")
     real, imag = (square + square.T) / 2, (square - square.T) / 2
     constraints = [cp.bmat([[real, -imag], [imag, real]]) >> 0, cp.trace(square) == 1]
-    cost = PLAIN.of(problem.on_face(problem.linear_cost)) @ point
+    cost = cp.sum(rows(problem.linear_cost[None]) @ point)
     if problem.tie_break:
         cost += problem.purity_weight / 2 * cp.sum_squares(point)
 
-    tolerances = cp.Variable(len(weights))
-    misfit = fit_rows @ point - problem.frequencies[free]
-    above, below = (sign * misfit <= cp.multiply(1 / weights, tolerances) for sign in (1, -1))
+    # Half of each weight goes in the constraint and half in the cost, which conditions SCS best.
+    roots, reach = np.sqrt(problem.weights[free]), cp.Variable(free.sum())
+    tolerances = cp.multiply(roots, reach)
+    misfit = rows(problem.measured.effects()[free.ravel()]) @ point - problem.frequencies[free]
+    above, below = (cp.multiply(sign * roots, misfit) <= reach for sign in (1, -1))
     constraints += [above, below]
     if problem.max_tolerance is not None:
         constraints.append(tolerances <= problem.max_tolerance)
     if problem.has_peak:
         peak = cp.Variable()
-        under_peak = _rows(problem, problem.unmeasured.effects()) @ point <= peak
+        under_peak = rows(problem.unmeasured.effects()) @ point <= peak
         constraints.append(under_peak)
         cost += peak
 
@@ -70,11 +77,11 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     if point.value is None or above.dual_value is None:
         return Solution(failed, "stopped", solver, np.nan, np.inf, iterations, details)
 
-    values, vectors = np.linalg.eigh(PLAIN.matrix(point.value))
+    values, vectors = np.linalg.eigh(coordinates.matrix(point.value))
     spectrum = project_to_simplex(values)
     state = problem.off_face(from_spectrum(spectrum, vectors))
     multipliers = np.zeros(free.shape)
-    multipliers[free] = above.dual_value - below.dual_value
+    multipliers[free] = roots * (above.dual_value - below.dual_value)
     mixture: Array | float = 0.0
     if problem.has_peak:
         shares = project_to_simplex(under_peak.dual_value).reshape(problem.unmeasured.shape)
@@ -89,6 +96,5 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     )
 
 
-def _rows(problem: VQTProblem, effects: Array) -> sparse.csr_array:
-    rows = PLAIN.of(problem.on_face(effects))
-    return sparse.csr_array(np.where(np.abs(rows) > 1e-15, rows, 0))
+def _sparse(matrix: Array) -> sparse.csr_array:
+    return sparse.csr_array(np.where(np.abs(matrix) > 1e-14, matrix, 0))

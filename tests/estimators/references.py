@@ -28,8 +28,8 @@ def _solved(objective, constraints):
     return problem.value
 
 
-def vqt(counts, minimax=True):
-    """Return the optimal value and, from a second solve, the optimal state of least purity."""
+def vqt(counts, minimax, least_purity):
+    """Return the optimal value and a state; that of least purity takes a second solve."""
     table, width = count_table(counts), len(next(iter(counts)))
     shots = table.sum(axis=1, keepdims=True)
     state, chances, constraints = _state_and_probabilities(2**width)
@@ -38,7 +38,8 @@ def vqt(counts, minimax=True):
     objective = misfit @ (shots / np.maximum(table, 1)).ravel()
     objective += cp.max(others) if minimax else cp.sum(others)
     value = _solved(objective, constraints)
-    _solved(cp.sum_squares(state), [*constraints, objective <= value + 1e-5])
+    if least_purity:
+        _solved(cp.sum_squares(state), [*constraints, objective <= value + 1e-5])
     return value, state.value
 
 

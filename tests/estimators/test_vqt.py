@@ -8,20 +8,13 @@ from qiskit_vqt import (
     TomographyData,
     VQTInf,
     reconstruct,
-    sic_povm,
 )
 from tests.estimators import references
+from tests.samples import other_data
 from tests.simulation import (
     all_labels,
-    assignment,
-    depolarised,
     distance,
-    expectation,
-    named_ket,
-    predicted,
     probabilities,
-    random_state,
-    sample_counts,
     simulated,
     simulated_data,
 )
@@ -34,7 +27,8 @@ ENGINES = ["admm", "interior", "CLARABEL"]
 @pytest.mark.parametrize(("settings", "shots"), [(2, 1000), (4, 30), (10, 300)])
 def test_every_engine_solves_the_printed_problem(kind, settings, shots):
     counts, _ = simulated(3, settings, shots, seed=settings)
-    value, state = references.vqt(counts, minimax=kind is VQTInf)
+    # With many settings the optimum is one point, which leaves a second solve no interior.
+    value, state = references.vqt(counts, minimax=kind is VQTInf, least_purity=settings <= 4)
     for solver in ENGINES:
         report = reconstruct(TomographyData.from_counts(counts), kind(solver=solver))
         assert report.objective == pytest.approx(value, rel=1e-3)
@@ -56,23 +50,6 @@ def test_without_the_tie_break_the_optimum_is_the_same_and_the_state_is_purer():
     broken, tied = (reconstruct(data, "vqt", tie_break=choice) for choice in (True, False))
     assert broken.objective == pytest.approx(tied.objective, abs=1e-4)
     assert broken.purity < tied.purity - 1e-3
-
-
-def other_data(kind, rng):
-    state = depolarised(named_ket("haar", 2), 0.1)
-    if kind == "readout":
-        readout = [assignment(0.02, 0.1), assignment(0.07, 0.01)]
-        counts = sample_counts(state, ["XY", "ZZ", "YZ"], 500, rng, readout)
-        return TomographyData.from_counts(counts).with_readout(readout)
-    if kind == "expectations":
-        values = {label: expectation(state, label) for label in ("XY", "IZ", "YY", "ZX", "YI")}
-        return TomographyData.from_expectations(values, shots=1000)
-    effects = sic_povm(5)
-    chances = predicted(effects[:14], random_state(5, 2, rng))
-    if kind == "rate unknown":
-        counts = rng.poisson(3000 * chances)
-        return TomographyData.from_effects(effects[:14], counts=counts, unmeasured=effects[14:])
-    return TomographyData.from_effects(effects[:14], chances, unmeasured=effects[14:])
 
 
 @pytest.mark.parametrize("estimator", ["vqt", "vqt_inf"])

@@ -4,6 +4,7 @@ from qiskit.quantum_info import Pauli
 
 from qiskit_vqt._data.labels import OBSERVABLE_LETTERS, label_indices
 from qiskit_vqt._maps import DenseMap, LocalBasis, PauliObservables, ProductMap
+from tests.samples import product_map
 from tests.simulation import (
     all_labels,
     assignment,
@@ -11,24 +12,8 @@ from tests.simulation import (
     predicted,
     probabilities,
     random_labels,
-    random_povm,
     random_state,
 )
-
-
-def product_map(kind, rng):
-    if kind == "observables":
-        labels = ["IXZ", "YYI", "ZIY", "XXX"]
-        return ProductMap(PauliObservables(3), label_indices(labels, OBSERVABLE_LETTERS))
-    family = LocalBasis.pauli(4)
-    if kind == "readout":
-        family = family.with_readout([assignment(0.02 * n, 0.1 - 0.01 * n) for n in range(4)])
-    elif kind != "pauli":
-        sites = {"qudits": [(3, 2, 3), (2, 3, 2), (3, 1, 4)], "overcomplete": [(2, 5, 2)] * 2}[kind]
-        povms = [[random_povm(dim, size, rng) for _ in range(count)] for dim, count, size in sites]
-        family = LocalBasis([np.array(site) for site in povms])
-    settings = np.argwhere(np.ones(family.choices))
-    return ProductMap(family, rng.permutation(settings)[: min(len(settings) - 1, 9)])
 
 
 @pytest.fixture(params=["pauli", "readout", "qudits", "overcomplete", "observables"])

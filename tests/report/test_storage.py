@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from qiskit_vqt import InvalidDataError, Report, TomographyData, VQTInf, load, reconstruct
-from tests.estimators.test_vqt import other_data
+from tests.samples import other_data
 from tests.simulation import distance, simulated_data
 
 FORMAT_1 = Path(__file__).with_name("format-1")

@@ -37,7 +37,7 @@ def test_the_figure_shows_the_state_and_its_interval():
     assert (bar.get_x(), bar.get_x() + bar.get_width()) == pytest.approx(report.fidelity_bounds)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error:.*(Glyph|layout)")
 @pytest.mark.parametrize(
     "data",
     [

@@ -10,7 +10,7 @@ from qiskit_vqt._solvers.lbfgs import FullMemory, LimitedMemory, descend
 from qiskit_vqt._solvers.losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._solvers.normal_equations import normal_solver
 from qiskit_vqt._solvers.projection import StateProjector
-from tests.maps.test_maps import product_map
+from tests.samples import product_map
 from tests.simulation import assert_is_state, distance, random_state
 
 LOSSES = [Multinomial, Gaussian, LeastSquares]
