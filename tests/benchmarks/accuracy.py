@@ -12,6 +12,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 from qiskit_vqt import VQT, ConvergenceError, MaxEnt, MaxLikMaxEnt, VQTInf
+from tests import public_data
 from tests.benchmarks.common import STOCK, host_fit, run_tasks, study_parser, table
 from tests.simulation import distance, random_labels, sample_counts
 
@@ -30,6 +31,11 @@ class Case(NamedTuple):
     state: str
     shots: int
     share: float
+
+
+def is_run(case, name):
+    """On all the settings of six qubits, the stock convex fitters need more than 16 GB."""
+    return not (name.startswith("cvxpy") and case.qubits == 6 and case.share == 1)
 
 
 def preparation(qubits, state, rng):
@@ -63,17 +69,39 @@ def prepared(qubits, state, repeat):
     return truth, partial_trace(ideal, [qubits, qubits + 1]) if state == "mixed" else ideal
 
 
+def fitted(name, counts):
+    fitter = OURS.get(name, name)
+    if name == JOINT:
+        total = sum(sum(setting.values()) for setting in counts.values())
+        fitter = MaxLikMaxEnt(entropy_weight=2 ** len(next(iter(counts))) / total)
+    return host_fit(fitter, counts)[0]
+
+
+def on_hardware(folder, target_file, name):
+    """Return the fidelity, entropy and trace distance; the target is only the nominal state."""
+    target = public_data.read_array(f"{folder}/{target_file}")
+    fit = fitted(name, public_data.read_json(f"{folder}/counts.json")["counts"])
+    return state_fidelity(fit, target, validate=False), entropy(fit), distance(fit, target)
+
+
+def hardware_table(options):
+    rows = []
+    for folder, target in (("ions-6q", "target.json"), ("ions-6q-mixed", "target_rho.json")):
+        values = run_tasks(on_hardware, [(folder, target, name) for name in FITTERS], options)
+        titles = ("fidelity", "entropy", "distance to target")
+        for title, row in zip(titles, np.transpose(values), strict=True):
+            rows.append([f"{folder}: {title}", *(f"{value:.3f}" for value in row)])
+    return table(["data", *FITTERS], rows)
+
+
 def errors(case, repeat, name):
     """Return the trace distance and the errors in fidelity and entropy; NaN for a failed fit."""
     qubits, state, shots, share = case
     truth, target = prepared(qubits, state, repeat)
     rng = np.random.default_rng([qubits, STATES.index(state), shots, round(100 * share), repeat])
     labels = random_labels(qubits, int(np.ceil(share * 3**qubits)), rng)
-    fitter = OURS.get(name, name)
-    if name == JOINT:
-        fitter = MaxLikMaxEnt(entropy_weight=2**qubits / (shots * len(labels)))
     try:
-        fit = host_fit(fitter, sample_counts(truth.data, labels, shots, rng))[0]
+        fit = fitted(name, sample_counts(truth.data, labels, shots, rng))
     except ConvergenceError:
         return np.full(3, np.nan)
     fidelities = [state_fidelity(each, target, validate=False) for each in (fit, truth)]
@@ -82,20 +110,23 @@ def errors(case, repeat, name):
 
 def summary(results):
     """``results`` maps each case to an array (repeats, fitters, quantities)."""
-    means = {case: np.nanmean(values, axis=0) for case, values in results.items()}
+    means = {case: values.mean(axis=0) for case, values in results.items()}
+    shared = {case: mean for case, mean in means.items() if is_run(case, STOCK[-1])}
     groups = defaultdict(list)
     forms = ("{} qubits", "{}", "{:,} shots", "{:.0%} of settings")
     for field, form in zip(Case._fields, forms, strict=True):
-        for case, mean in means.items():
+        for case, mean in shared.items():
             groups[form.format(getattr(case, field))].append(mean)
-    groups["all"] = list(means.values())
-    groups = {title: np.nanmean(members, axis=0) for title, members in groups.items()}
+    groups["all of these"] = list(shared.values())
+    groups["6 qubits, all settings"] = [means[case] for case in means if case not in shared]
+    groups = {title: np.mean(members, axis=0) for title, members in groups.items() if members}
 
     def ratio(mean, name=DEFAULT):
-        return mean[FITTERS.index(name), 0] / mean[-len(STOCK) :, 0].min()
+        return mean[FITTERS.index(name), 0] / np.nanmin(mean[-len(STOCK) :, 0])
 
     def cells(mean, quantity=0):
-        return [f"{value:{'+' * (quantity > 0)}.3f}" for value in mean[:, quantity]]
+        sign = "+" * (quantity > 0)
+        return ["–" if np.isnan(value) else f"{value:{sign}.3f}" for value in mean[:, quantity]]
 
     rows = [[title, *cells(mean), f"{ratio(mean):.2f}"] for title, mean in groups.items()]
     parts = [table(["trace distance", *FITTERS, "default / best stock"], rows)]
@@ -108,12 +139,15 @@ def summary(results):
             f"{case.share:.0%}",
             f"{mean[0, 0]:.3f}",
             *(f"{ratio(mean, name):.2f}" for name in (DEFAULT, JOINT)),
-            STOCK[mean[-len(STOCK) :, 0].argmin()],
+            STOCK[np.nanargmin(mean[-len(STOCK) :, 0])],
         ]
         for case, mean in means.items()
         if ratio(mean) > ALLOWED_RATIO
     ]
-    failed = sum(np.isnan(values[..., 0]).sum(axis=0) for values in results.values())
+    failed = sum(
+        np.isnan(values[..., 0]).sum(axis=0) * [is_run(case, name) for name in FITTERS]
+        for case, values in results.items()
+    )
     return "\n".join(
         [
             *parts,
@@ -137,13 +171,14 @@ def main(arguments=None):
         (tuple(case), repeat, name)
         for case in cases
         for repeat, name in product(range(repeats[case.qubits]), FITTERS)
+        if is_run(case, name)
     ]
-    values = iter(run_tasks(errors, tasks, options))
-    results = {
-        case: np.array([[next(values) for _ in FITTERS] for _ in range(repeats[case.qubits])])
-        for case in cases
-    }
+    results = {case: np.full((repeats[case.qubits], len(FITTERS), 3), np.nan) for case in cases}
+    for (case, repeat, name), values in zip(tasks, run_tasks(errors, tasks, options), strict=True):
+        results[case][repeat, FITTERS.index(name)] = values
     print(summary(results))
+    if public_data.FOLDER and not options.quick:
+        print(hardware_table(options))
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def main(arguments=None):
     options = study_parser(__doc__).parse_args(arguments)
     draws, shots = (4, SHOTS[1:3]) if options.quick else (500, SHOTS)
 
-    def by_shots(function, cases, describe):
+    def by_shots(function, cases, describe, draws=draws):
         tasks = [(*case, each, draws) for case in cases for each in shots]
         cells = iter(map(describe, run_tasks(function, tasks, options)))
         return [[*case, *(next(cells) for _ in shots)] for case in cases]
@@ -84,6 +84,7 @@ def main(arguments=None):
         p_values,
         [(kind,) for kind in SETTINGS],
         lambda values: ", ".join(f"{np.mean(np.less(values, p)):.1%}" for p in (0.05, 0.001)),
+        min(draws, 200),  # Each test is 25 fits.
     )
     print("Correct data rejected at 5% and at 0.1%\n", table(["state", *columns], rows), sep="\n")
 

@@ -120,6 +120,20 @@ def standard_tables(sizes, repeat_for):
     ]
 
 
+def seeds_table(sizes, seeds):
+    """At these sizes the margin is small, and the data decide it."""
+    rows = []
+    for qubits in tqdm(sizes, "other seeds", disable=None):
+        draws = [simulated(qubits, seed=seed)[0] for seed in range(seeds)]
+        stock, *ours = (
+            np.array([measure(name, counts, 0.3).seconds for counts in draws])
+            for name in (STOCK_CONVEX, *OURS)
+        )
+        ratios = [each / stock for each in ours]
+        rows.append([qubits, *(f"{np.median(each):.2g}, {each.max():.2g}" for each in ratios)])
+    return table(["qubits", *(f"{name} × stock: median, worst" for name in OURS)], rows)
+
+
 def hard_table(sizes, unit):
     cases = [
         (f"{qubits} qubits, {title}", simulated_case(qubits, **options)[0])
@@ -178,6 +192,7 @@ def main(arguments=None):
     most = 2 if options.quick else options.max_qubits
     unit, tables = standard_tables([n for n in STANDARD_SETTINGS if n <= most], 2 * (most > 2))
     print(f"T = {unit:.3g} s\n", *tables, sep="\n", flush=True)
+    print(seeds_table(range(2, min(most, 5) + 1), 1 if options.quick else 10), flush=True)
     print(hard_table([n for n in (4, 6) if n <= most] or [most], unit), flush=True)
     print(statistics_table([n for n in (4, 6, 8, 10) if n <= most] or [most]), flush=True)
     threaded = [(n, name) for n in (6, 8) for name in OURS] + [(10, OURS[0])]
