@@ -16,11 +16,11 @@ from .lbfgs import FullMemory, LimitedMemory, descend
 from .losses import Loss
 from .solution import Solution, Status
 
-_MAX_ITERATIONS = 50_000
-_FIRST_EPOCH = 20
+_MAX_ITERATIONS = 80_000
+_FIRST_EPOCH, _LONGEST_EPOCH = 20, 4000
 _FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
-_PATIENCE = 10_000
+_PATIENCE = 40_000
 _ACCEPTED_GAP = 1e-7
 
 
@@ -71,8 +71,8 @@ def solve_factored(
                 break
             factor = _factor(populations, vectors, slack, gap, full=weight > 0)
             damping = np.sqrt(np.mean(slopes**2)) / 2 + weight
-            length = _FIRST_EPOCH + iterations // 2
-            state, steps = _epoch(problem, factor, damping, min(length, 500), min(aim, gap) / 30)
+            length = min(_FIRST_EPOCH + iterations // 2, _LONGEST_EPOCH)
+            state, steps = _epoch(problem, factor, damping, length, min(aim, gap) / 30)
             stalls += steps == 0
             iterations += steps
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
