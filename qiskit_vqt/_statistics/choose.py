@@ -45,7 +45,7 @@ def choose_settings(
     >>> sorted(choose_settings(3, target=[0.5**0.5, 0, 0, 0.5**0.5], seed=1))
     ['XX', 'YY', 'ZZ']
 
-    Each setting costs O(4ⁿ): about 10 ms at 10 qubits.
+    Each setting costs O(4ⁿ): some milliseconds at 10 qubits.
     """
     seen = None if data is None else observations_of(data)
     if seen is not None and seen.pauli_settings is None:
