@@ -1,6 +1,7 @@
 """Progress bars that appear only for long work that a person is watching."""
 
 import sys
+from multiprocessing import current_process
 from typing import Any
 
 _QUIET_SECONDS = 2.0
@@ -12,6 +13,8 @@ def progress_bar(description: str, total: int | None = None, unit: str = "it") -
 
     # None makes tqdm ask whether stderr is a terminal, which a notebook's is not.
     disable = False if _in_kernel() else None
+    if current_process().name != "MainProcess":
+        disable = True  # A worker would draw over its parent's bar.
     return tqdm(
         desc=description, total=total, unit=unit, delay=_QUIET_SECONDS, leave=False, disable=disable
     )

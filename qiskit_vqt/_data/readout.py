@@ -37,6 +37,11 @@ def assignment_matrices(
             qubits = list(readout)
     if isinstance(readout, Mapping):
         return [_checked(matrix, qubit) for qubit, matrix in _select(readout, qubits, num_qubits)]
+    if not isinstance(readout, list | tuple | np.ndarray):
+        raise InvalidDataError(
+            f"readout is a {type(readout).__name__}; expected a backend, a LocalReadoutMitigator, "
+            "or a 2×2 matrix for each qubit."
+        )
     matrices = finite_array(readout, "readout")
     if matrices.shape != (num_qubits, 2, 2):
         raise InvalidDataError(

@@ -24,7 +24,12 @@ class Estimator(ABC):
     _title: ClassVar[str]
     _advice: ClassVar[str]
 
-    def __new__(cls, *_: Any, **options: Any) -> Self:
+    def __new__(cls, *positional: Any, **options: Any) -> Self:
+        if positional:
+            raise InvalidDataError(
+                f"{cls.__name__} takes its options by name. As a fitter, pass an instance, "
+                f"{cls.__name__}(), and not the class."
+            )
         known = [field.name for field in fields(cls)]
         for option in options:
             if not known:

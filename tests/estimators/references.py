@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import qics
+from qiskit.quantum_info import pauli_basis
 
 from tests.simulation import all_labels, pauli_effects
 
@@ -14,12 +15,18 @@ def count_table(counts):
 
 
 def _state_and_probabilities(dim):
-    state = cp.Variable((dim, dim), hermitian=True)
+    """The variables are the Pauli expectation values, of which none is redundant."""
+    paulis = pauli_basis(dim.bit_length() - 1).to_matrix(array=True) / dim
+    values = cp.hstack([np.ones(1), cp.Variable(dim**2 - 1)])
+    real, imag = (
+        cp.reshape(values @ part.reshape(dim**2, -1), (dim, dim), order="C")
+        for part in (paulis.real, paulis.imag)
+    )
 
     def chances(effects):
-        return cp.real(effects.reshape(len(effects), -1) @ cp.vec(state, order="F"))
+        return np.einsum("eij,pji->ep", effects, paulis).real.round(12) @ values
 
-    return state, chances, [state >> 0, cp.real(cp.trace(state)) == 1]
+    return real + 1j * imag, values, chances, [cp.bmat([[real, -imag], [imag, real]]) >> 0]
 
 
 def _solved(objective, constraints):
@@ -32,14 +39,14 @@ def vqt(counts, minimax, least_purity):
     """Return the optimal value and a state; that of least purity takes a second solve."""
     table, width = count_table(counts), len(next(iter(counts)))
     shots = table.sum(axis=1, keepdims=True)
-    state, chances, constraints = _state_and_probabilities(2**width)
+    state, values, chances, constraints = _state_and_probabilities(2**width)
     misfit = cp.abs(chances(pauli_effects(counts)) - (table / shots).ravel())
     others = chances(pauli_effects([label for label in all_labels(width) if label not in counts]))
     objective = misfit @ (shots / np.maximum(table, 1)).ravel()
     objective += cp.max(others) if minimax else cp.sum(others)
     value = _solved(objective, constraints)
     if least_purity:
-        _solved(cp.sum_squares(state), [*constraints, objective <= value + 1e-5])
+        _solved(cp.sum_squares(values), [*constraints, objective <= value + 1e-5])
     return value, state.value
 
 
@@ -47,7 +54,7 @@ def best_fit(counts, misfit):
     """Return a state that minimises misfit(probabilities, counts, shots)."""
     table = count_table(counts)
     shots = np.repeat(table.sum(axis=1), table.shape[1])
-    state, chances, constraints = _state_and_probabilities(table.shape[1])
+    state, _, chances, constraints = _state_and_probabilities(table.shape[1])
     _solved(misfit(chances(pauli_effects(counts)), table.ravel(), shots), constraints)
     return state.value
 

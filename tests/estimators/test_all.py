@@ -26,6 +26,7 @@ from tests.simulation import (
     asymmetric_circuit,
     distance,
     expectation,
+    fitter_arrays,
     random_labels,
     random_state,
     sample_counts,
@@ -124,3 +125,8 @@ def test_estimators_survive_pickle(estimator):
 def test_a_wrong_option_is_named(name, options, message):
     with pytest.raises(InvalidDataError, match=message):
         reconstruct(TomographyData.from_counts({"Z": {"0": 1}}), name, **options)
+
+
+def test_the_class_in_place_of_an_instance_is_explained():
+    with pytest.raises(InvalidDataError, match=r"pass an instance, VQTInf\(\)"):
+        VQTInf(*fitter_arrays({"Z": {"0": 1}}), measurement_qubits=[0])

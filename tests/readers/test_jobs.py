@@ -169,7 +169,7 @@ def error_of(source, **options):
 
 def test_a_mitigated_job_brings_its_calibration(write):
     experiment = MitigatedStateTomography(CIRCUIT, physical_qubits=[3, 2])
-    data = experiment.run(noisy_readout(), analysis=None, shots=20_000).block_for_results()
+    data = experiment.run(noisy_readout(), None, shots=20_000, seed_simulator=1).block_for_results()
     job = data.jobs()[0]
     saved = write(json.dumps(data, cls=ExperimentEncoder), "data.json")
     for source in (data, saved, job, write(dumped(job.result()))):
