@@ -1,4 +1,4 @@
-"""One example of each kind of map and of data."""
+"""One example of each kind of map and of data, and the hard cases."""
 
 import numpy as np
 
@@ -15,6 +15,17 @@ from tests.simulation import (
     random_state,
     sample_counts,
 )
+
+# Changes to the standard case.
+HARD_CASES = {
+    "2 settings": {"settings": 2},
+    "4 settings": {"settings": 4},
+    "10 shots": {"shots": 10},
+    "50 shots": {"shots": 50},
+    "noise-free GHZ": {"kind": "ghz", "noise": 0},
+    "noise-free zero state": {"kind": "zero", "noise": 0},
+    "99% white noise": {"noise": 0.99},
+}
 
 
 def product_map(kind, rng):

@@ -49,13 +49,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--measurement-indices", type=_qubits, metavar="1,0", help="as given to the experiment")
 
     add = parser.add_argument_group("estimator").add_argument
-    add("--estimator", default=DEFAULT_ESTIMATOR, help=f"{', '.join(ESTIMATORS)} (default: first)")
+    names = ", ".join(ESTIMATORS)
+    add("--estimator", default=DEFAULT_ESTIMATOR, help=f"{names} (default: {DEFAULT_ESTIMATOR})")
     add("--likelihood", help="maxlik_maxent: multinomial (default) or gaussian")
     add("--entropy-weight", type=float, metavar="W", help="maxlik_maxent: maximise both at once")
     add("--solver", help="VQT: auto (default), admm, interior or a CVXPY solver")
     add("--max-tolerance", type=float, metavar="T", help="VQT: bound each relative misfit")
     add("--zero-floor", type=float, metavar="N", help="VQT: the least count to divide by")
-    add("--no-tie-break", dest="tie_break", action="store_false", default=None, help="VQT")
+    add(
+        "--no-tie-break",
+        dest="tie_break",
+        action="store_false",
+        default=None,
+        help="VQT: return any optimum",
+    )
 
     add = parser.add_argument_group("report").add_argument
     add("--target", metavar="FILE", help="a QASM or QPY circuit, or a .npy, JSON or text array")

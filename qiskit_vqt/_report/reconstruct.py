@@ -19,6 +19,10 @@ from .._threads import blas_threads_for
 from .report import Report
 
 _MAX_DEFAULT_BOUNDS_DIM = 256
+_MIXED_AND_PARTIAL = (
+    "Partial data seldom fix a mixed state: others that fit about as well can have a very "
+    "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total shots."
+)
 
 
 def reconstruct(
@@ -61,6 +65,8 @@ def reconstruct(
         bounds, notes = _bounds(seen, wanted, confidence)
         blindness, suggested = _blindness(seen, wanted, figures.get("fidelity", 1.0))
         measured_parameters = seen.measured.num_parameters()
+    if wanted is not None and not wanted.is_pure and measured_parameters < data.dim**2 - 1:
+        notes.append(_MIXED_AND_PARTIAL)
     if blindness:
         notes.insert(0, blindness)
         warnings.warn(blindness, stacklevel=2)

@@ -80,15 +80,16 @@ class Report:
     def quality(self) -> str:
         """The verdict: "good", "bad" or "unknown".
 
-        Data that no state explains are bad. The rest are good if they see the target or
-        measure every parameter.
+        Data that no state explains are bad. The rest are good if they measure every parameter
+        or see a pure target.
         """
         if self.goodness_of_fit is None:
             return "unknown"
         if self.goodness_of_fit < REJECTION_LEVEL:
             return "bad"
         is_complete = self.measured_parameters == self.data.dim**2 - 1
-        return "good" if is_complete or self.sees_target else "unknown"
+        sees_pure_target = self.sees_target and isinstance(self.target, Statevector)
+        return "good" if is_complete or sees_pure_target else "unknown"
 
     def plot(self) -> "Figure":
         """Return a figure of the state, its spectrum, the fit and the fidelity."""

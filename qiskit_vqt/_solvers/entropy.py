@@ -1,4 +1,4 @@
-"""The state of most entropy with given probabilities (eq. maxent), by Newton's method.
+"""The state of most entropy with given probabilities, by Newton's method.
 
 The dual is log tr exp(Σ λE) - λ·f. Its minimum is at infinity when the answer is singular or
 no state fits, so τ|λ|²/2 is added and τ is taken to zero. The primal is then

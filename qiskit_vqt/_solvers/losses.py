@@ -30,7 +30,7 @@ class Loss(ABC):
 
 
 class Multinomial(Loss):
-    """f log(f/p) - f + p: minus the log-likelihood of eq. mle, and Poisson's for loose effects."""
+    """f log(f/p) - f + p: minus the multinomial log-likelihood, and Poisson's for loose effects."""
 
     def __init__(self, frequencies: Array, weights: Array) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
@@ -47,7 +47,7 @@ class Multinomial(Loss):
 
 
 class Gaussian(Loss):
-    """(p - f)² / 2p: eq. gausslik0."""
+    """(p - f)² / 2p: minus the logarithm of the paper's Gaussian likelihood."""
 
     def __init__(self, frequencies: Array, weights: Array) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
@@ -63,7 +63,7 @@ class Gaussian(Loss):
 
 
 class LeastSquares(Loss):
-    """(p - f)² / 2: eq. nlsq."""
+    """(p - f)² / 2: the paper's least-squares form of MaxEnt."""
 
     @property
     def curved(self) -> Array:

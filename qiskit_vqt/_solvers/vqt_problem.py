@@ -18,7 +18,7 @@ _ZERO_SCALE = 1e-12
 class VQTProblem:
     """Minimise Σ Δ + cost(ρ) over states, where |tr(Eρ) - f| ≤ Δ scale and Δ ≤ max_tolerance.
 
-    The cost is the largest unmeasured probability (eq. vqtinf0) or their sum (eq. vqt).
+    The cost is the largest unmeasured probability (VQT∞) or their sum (VQT).
     The tie-break adds a small multiple of the purity, which makes the optimum unique and,
     as the multiple shrinks, the optimum of least purity.
     """

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from qiskit_vqt import MaxLikMaxEnt, VQTInf, _threads, choose_settings, fidelity_bounds, reconstruct
 from tests import public_data
 from tests.benchmarks.common import host_fit, table
+from tests.samples import HARD_CASES
 from tests.simulation import STANDARD_SETTINGS, depolarised, distance, simulated, simulated_data
 
 MEMORY_CAP = 12 * 2**30
@@ -27,15 +28,6 @@ FITTERS = {
     "VQT∞": (VQTInf(), 10),
     "VQT∞, ADMM": (VQTInf(solver="admm"), 4),
     CLARABEL: (VQTInf(solver="CLARABEL"), 5),
-}
-HARD_CASES = {
-    "2 settings": {"settings": 2},
-    "4 settings": {"settings": 4},
-    "10 shots": {"shots": 10},
-    "50 shots": {"shots": 50},
-    "noise-free GHZ": {"kind": "ghz", "noise": 0},
-    "noise-free zero state": {"kind": "zero", "noise": 0},
-    "99% white noise": {"noise": 0.99},
 }
 
 

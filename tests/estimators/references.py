@@ -73,7 +73,7 @@ def squares(chances, counts, shots):
 
 
 def most_entropy(effects, probabilities):
-    """Solve eq. maxent in QICS's entropy cone, whose points are (-S, 1, ρ)."""
+    """Solve MaxEnt in QICS's entropy cone, whose points are (-S, 1, ρ)."""
     dim = effects.shape[-1]
     rows = [qics.vectorize.mat_to_vec(np.array(each, complex)) for each in (np.eye(dim), *effects)]
     left, values, right = np.linalg.svd(np.hstack(rows).T, full_matrices=False)

@@ -42,7 +42,7 @@ every_estimator = pytest.mark.parametrize("name", NAMES)
 )
 @pytest.mark.parametrize(("dim", "measured"), [(4, 1), (5, 3), (8, 4)])
 def test_in_the_eigenbasis_the_rest_is_shared_equally(estimator, dim, measured, rng):
-    """The paper's theorem, eq. meeb."""
+    """The paper's eigenbasis theorem, against its closed form."""
     kets, spectrum = random_unitary(dim, seed=rng).data.T, rng.dirichlet(np.ones(dim))
     data = TomographyData.from_effects(
         kets[:measured], spectrum[:measured], unmeasured=kets[measured:]

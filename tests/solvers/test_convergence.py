@@ -4,7 +4,7 @@ import pytest
 
 from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, VQTInf, reconstruct
 from qiskit_vqt._solvers import entropy, factored, vqt_admm, vqt_cvxpy, vqt_interior
-from tests.benchmarks.speed import HARD_CASES
+from tests.samples import HARD_CASES
 from tests.simulation import assert_is_state, distance, simulated_data
 
 

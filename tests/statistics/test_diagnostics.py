@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 
 from qiskit_vqt import TomographyData, reconstruct
-from tests.simulation import all_labels, named_ket, sample_counts, simulated, simulated_data
+from tests.simulation import (
+    all_labels,
+    depolarised,
+    named_ket,
+    sample_counts,
+    simulated,
+    simulated_data,
+)
 
 GHZ = named_ket("ghz", 4)
 
@@ -56,3 +63,11 @@ def test_a_poor_state_is_not_blamed_on_good_settings(rng):
     report = reconstruct(TomographyData.from_counts(counts), target=GHZ)
     assert report.fidelity < 0.6
     assert report.sees_target
+
+
+@pytest.mark.parametrize(("settings", "quality"), [(8, "unknown"), (9, "good")])
+def test_a_mixed_target_needs_every_parameter(settings, quality):
+    data, ket = simulated_data(2, settings, noise=0.5)
+    report = reconstruct(data, target=depolarised(ket, 0.5))
+    assert report.quality == quality
+    assert ("seldom fix a mixed state" in " ".join(report.notes)) == (quality == "unknown")
