@@ -46,6 +46,8 @@ class Unpacker:
             return [self._schema_run(item) for item in value["data"]]
         if value and all(_is_array(each) for each in value.values()):
             return executor_run({name: self._array(each) for name, each in value.items()}, None)
+        if value and all(_is_bit_list(each) for each in value.values()):
+            return executor_run({name: np.array(each) for name, each in value.items()}, None)
         return None
 
     def _pub_run(self, pub: Any) -> Run:
@@ -102,6 +104,14 @@ class Unpacker:
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, Mapping) and value.get("__type__") == "ndarray"
+
+
+def _is_bit_list(value: Any) -> bool:
+    """Whether this is what ``tolist`` makes of an array of shots."""
+    depth = 0
+    while isinstance(value, list) and value:
+        value, depth = value[0], depth + 1
+    return depth > 1 and isinstance(value, bool)
 
 
 def _class_name(encoded: Any) -> str:

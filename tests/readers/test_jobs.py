@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from ibm_quantum_schemas.common.tensor import CompressedTensorModel, TensorModel
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.primitives import (
     BackendSamplerV2,
@@ -88,8 +89,20 @@ def test_an_executor_result_live_and_saved(write):
     assert load(job, settings=LABELS).counts == expected
     saved = write(json.dumps([dict(item) for item in job.result()], cls=RuntimeEncoder))
     assert load(saved, settings=LABELS).counts == expected
+    lists = json.dumps([dict(item) for item in job.result()], default=np.ndarray.tolist)
+    assert load(write(lists, "lists.json"), settings=LABELS).counts == expected
     with pytest.raises(InvalidDataError, match="give settings"):
         load(saved)
+
+
+@pytest.mark.parametrize("model", [TensorModel, CompressedTensorModel])
+def test_twirled_bits_in_the_services_own_json(model, write, rng):
+    flips = rng.random((3, 1, 2)) < 0.5  # Three randomisations of five shots.
+    item = {"c": np.tile([True, False], (3, 5, 1)) ^ flips, "measurement_flips.c": flips}
+    results = {name: model.from_numpy(bits).model_dump(mode="json") for name, bits in item.items()}
+    saved = write(json.dumps({"schema_version": "v2.0", "data": [{"results": results}]}))
+    for source in ([item], saved):
+        assert load(source, settings=["XY"]).counts == {"XY": {"01": 15}}
 
 
 def test_a_legacy_result_live_and_saved(write):
