@@ -45,13 +45,13 @@ def _fiducial(dim: int) -> Array:
     rng = np.random.RandomState(0)
     with blas_threads_for(dim):
         for _ in range(_MAX_STARTS):
-            vector = search_from(rng.standard_normal(2 * dim))
+            vector = _search_from(rng.standard_normal(2 * dim))
             if np.abs(_overlap_errors(vector)[1]).max() < _ACCURACY:
                 return vector
     raise ConvergenceError(f"no SIC-POVM of dimension {dim} was found in {_MAX_STARTS} starts.")
 
 
-def search_from(start: Array) -> Array:
+def _search_from(start: Array) -> Array:
     """Descend the squared overlap errors from real and imaginary parts; return a unit vector."""
     projector = _zauner_projector(len(start) // 2)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InvalidDataError
-from .._maps import LocalBasis, PauliObservables, ProductMap
+from .._maps import LocalBasis, ProductMap
 from .effects import effect_observations
 from .labels import OBSERVABLE_LETTERS, index_labels
 from .observations import Observations
@@ -123,9 +123,8 @@ class TomographyData:
     @property
     def settings(self) -> list[str] | None:
         """The labels of the Pauli settings or strings, or None for other measurements."""
-        measured = self._observations.measured
-        if isinstance(measured, ProductMap) and isinstance(measured.family, PauliObservables):
-            return index_labels(measured.settings, OBSERVABLE_LETTERS)
+        if (strings := self._observations.pauli_strings) is not None:
+            return index_labels(strings, OBSERVABLE_LETTERS)
         settings = self._observations.pauli_settings
         return None if settings is None else index_labels(settings)
 
@@ -175,7 +174,7 @@ def _describe(seen: Observations) -> list[str]:
     parts = [f"{measured.size} effect{'s' * (measured.size > 1)}"]
     if isinstance(measured, ProductMap):
         total, kind = int(np.prod(measured.family.choices)), "settings"
-        if isinstance(measured.family, PauliObservables):
+        if seen.pauli_strings is not None:
             total, kind = total - 1, "expectation values"
         parts = [f"{measured.shape[0]} of {total} {kind}"]
     if seen.shots is None:

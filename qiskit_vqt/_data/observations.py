@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from .._maps import DenseMap, LocalBasis, MeasurementMap, ProductMap
+from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
 from .._solvers.losses import LeastSquares, Loss, Multinomial, RateFree
 
 
@@ -47,6 +47,14 @@ class Observations:
         measured = self.measured
         if isinstance(measured, ProductMap) and isinstance(measured.family, LocalBasis):
             return measured.settings if measured.family.is_pauli else None
+        return None
+
+    @property
+    def pauli_strings(self) -> Array | None:
+        """The strings as rows of indices, if these are Pauli expectation values."""
+        measured = self.measured
+        if isinstance(measured, ProductMap) and isinstance(measured.family, PauliObservables):
+            return measured.settings
         return None
 
     @property

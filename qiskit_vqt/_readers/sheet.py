@@ -86,16 +86,12 @@ def _start(rows: list[Row]) -> tuple[list[str], int, int | None] | None:
             below = rows[position + 1][1] if position + 1 < len(rows) else []
             if any(map(looks_numeric, below)) and not any(map(is_label, below)):
                 return cells, position + 1, None
-        if _is_record(cells, labels[0]) and not _is_title(rows[position:], labels[0]):
+        if any(map(looks_numeric, cells)) and not _is_title(rows[position:]):
             return _with_header(rows, position, labels[0])
     return None
 
 
-def _is_record(cells: list[str], column: int) -> bool:
-    return column < len(cells) and bool(cells[column]) and any(map(looks_numeric, cells))
-
-
-def _is_title(rows: list[Row], column: int) -> bool:
+def _is_title(rows: list[Row]) -> bool:
     """Whether the first row only looks like data: a header of words, and more data, follow it."""
     if len(rows) < 3 or any(map(looks_numeric, rows[1][1])) or any(map(is_label, rows[1][1])):
         return False

@@ -77,24 +77,27 @@ def _rows_of_settings(
                 f"column {column + 1} has the heading {quoted(heading)}; expected an outcome, "
                 "or the name of a column that holds no counts."
             )
-    places = [(row, cells, column) for row, cells in sheet.rows for column in outcomes]
-    values = _numbers(sheet, [(row, cells[column] or "0") for row, cells, column in places])
     entries = [
         Entry(cells[label], outcomes[column], value, row, row)
-        for (row, cells, column), value in zip(places, values, strict=True)
+        for row, cells, column, value in _grid(sheet, list(outcomes))
     ]
     return entries_data(entries, options, _shots(sheet, label))
 
 
 def _columns_of_settings(sheet: Sheet, options: Options) -> TomographyData:
     columns = [column for column, name in enumerate(sheet.header) if column and name]
-    places = [(row, cells, column) for row, cells in sheet.rows for column in columns]
-    values = _numbers(sheet, [(row, cells[column] or "0") for row, cells, column in places])
     entries = [
         Entry(sheet.header[column], cells[0], value, column, row)
-        for (row, cells, column), value in zip(places, values, strict=True)
+        for row, cells, column, value in _grid(sheet, columns)
     ]
     return entries_data(entries, options)
+
+
+def _grid(sheet: Sheet, columns: list[int]) -> list[tuple[int, list[str], int, float]]:
+    """Return each count of a wide table after its row and column. An empty cell is zero."""
+    places = [(row, cells, column) for row, cells in sheet.rows for column in columns]
+    values = _numbers(sheet, [(row, cells[column] or "0") for row, cells, column in places])
+    return [(*place, value) for place, value in zip(places, values, strict=True)]
 
 
 def _projections(sheet: Sheet, label: int, options: Options) -> TomographyData:

@@ -10,7 +10,6 @@ from .._checks import seed_sequence, whole_number
 from .._data import Observations, Target, TomographyData, observations_of
 from .._errors import InvalidDataError, quoted
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
-from .._maps import PauliObservables, ProductMap
 from .._statistics.bootstrap import Bootstrap, figures_of, run_bootstrap
 from .._statistics.bounds import checked_confidence, interval, why_no_bounds
 from .._statistics.choose import next_settings
@@ -124,13 +123,12 @@ def _bounds(
         return None, ["No fidelity or interval: no target was given."]
     if reason := why_no_bounds(seen, target):
         return None, [f"No fidelity interval: {reason}"]
-    measured = seen.measured
-    if measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
+    if seen.measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
         return None, [
             "No fidelity interval: above 8 qubits it takes minutes; call fidelity_bounds."
         ]
     notes = []
-    if isinstance(measured, ProductMap) and isinstance(measured.family, PauliObservables):
+    if seen.pauli_strings is not None:
         notes.append("The interval assumes that each expectation value had shots of its own.")
     if seen.is_mitigated:
         notes.append(
