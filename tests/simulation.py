@@ -99,13 +99,18 @@ def simulated_data(*args, **kwargs):
     return TomographyData.from_counts(counts), ket
 
 
-def fitter_arrays(counts):
-    """The four arrays that Qiskit Experiments passes to a fitter."""
-    width = len(next(iter(counts)))
-    outcomes = np.zeros((1, len(counts), 2**width), dtype=int)
+def count_table(counts):
+    """Whole counts as an array (settings, outcomes)."""
+    table = np.zeros((len(counts), 2 ** len(next(iter(counts)))), dtype=int)
     for row, setting in enumerate(counts.values()):
         for key, count in setting.items():
-            outcomes[0, row, int(key, 2)] = count
+            table[row, int(key, 2)] = count
+    return table
+
+
+def fitter_arrays(counts):
+    """The four arrays that Qiskit Experiments passes to a fitter."""
+    outcomes = count_table(counts)[None]
     indices = np.array([["ZXY".index(letter) for letter in label[::-1]] for label in counts])
     return outcomes, outcomes.sum(axis=(0, 2)), indices, np.zeros((len(counts), 0), dtype=int)
 

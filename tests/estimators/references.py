@@ -5,13 +5,7 @@ import numpy as np
 import qics
 from qiskit.quantum_info import pauli_basis
 
-from tests.simulation import all_labels, pauli_effects
-
-
-def count_table(counts):
-    width = len(next(iter(counts)))
-    keys = [f"{outcome:0{width}b}" for outcome in range(2**width)]
-    return np.array([[setting.get(key, 0) for key in keys] for setting in counts.values()])
+from tests.simulation import all_labels, count_table, pauli_effects
 
 
 def _state_and_probabilities(dim):

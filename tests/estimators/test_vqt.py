@@ -13,6 +13,7 @@ from tests.estimators import references
 from tests.samples import other_data
 from tests.simulation import (
     all_labels,
+    count_table,
     distance,
     probabilities,
     simulated,
@@ -65,7 +66,7 @@ def test_own_engines_match_clarabel_on_every_kind_of_data(estimator, kind, rng):
 def test_the_objective_is_the_papers_at_the_returned_state():
     counts, _ = simulated(2, 4, shots=20)
     report = reconstruct(TomographyData.from_counts(counts), "vqt_inf", zero_floor=0.5)
-    table = references.count_table(counts)
+    table = count_table(counts)
     fitted = np.array([probabilities(report.state, label) for label in counts])
     peak = max(probabilities(report.state, x).max() for x in all_labels(2) if x not in counts)
     tolerances = np.abs(20 * fitted - table) / np.maximum(table, 0.5)
