@@ -4,7 +4,7 @@ from ._data import TomographyData
 from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
 from ._estimators import VQT, MaxEnt, MaxLikMaxEnt, VQTInf
 from ._experiments import PartialStateTomography, PartialTomographyAnalysis
-from ._readers import load
+from ._readers import load, load_all
 from ._report import Report, reconstruct
 from ._sic import sic_povm
 from ._statistics.bounds import fidelity_bounds
@@ -28,6 +28,7 @@ __all__ = [
     "choose_settings",
     "fidelity_bounds",
     "load",
+    "load_all",
     "reconstruct",
     "sic_povm",
 ]

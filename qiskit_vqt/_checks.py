@@ -102,3 +102,11 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise InvalidDataError(f"seed is {quoted(seed)}; expected a non-negative integer or None.")
     return np.random.SeedSequence(seed)
+
+
+def qubit_list(values: Any, name: str, length: int | None = None) -> list[int]:
+    """Return distinct qubit numbers, ``length`` of them if that is given."""
+    qubits = [whole_number(value, name) for value in finite_array(values, name).ravel().tolist()]
+    if not qubits or len(set(qubits)) != len(qubits) or length not in (None, len(qubits)):
+        raise InvalidDataError(f"{name} is {qubits}; expected {length or 'some'} distinct qubits.")
+    return qubits

@@ -48,13 +48,13 @@ def malformed_as(description: str) -> Iterator[None]:
         raise InvalidDataError(f"{description} ({detail}).") from error
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, limit: int = 60) -> str:
     """Return a user's value as one short line for a message."""
     text = repr(str(value) if isinstance(value, str) else value)
     if isinstance(value, str):
         text = f'"{text[1:-1]}"'
     text = " ".join(text.splitlines())
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= limit else f"{text[: limit - 3]}..."
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InvalidDataError:

@@ -8,6 +8,7 @@ import re
 import secrets
 import shutil
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO
@@ -29,6 +30,12 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _STRINGS = re.compile(r""""(?:[^"\\]++|\\.)*+"?|'(?:[^'\\]++|\\.)*+'?""", re.DOTALL)
+_COMMENTS = re.compile(rf"({_STRINGS.pattern})|(?://|#)[^\n]*+|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_LAST_COMMAS = re.compile(rf"({_STRINGS.pattern})|(?<![\[{{,]),(?=\s*+[\]}}])", re.DOTALL)
+_FENCE = re.compile(r"^ {0,3}(?:```|~~~)[^\n]*+$", re.MULTILINE)
+# Comments and an assignment may come before a value; "[1] Title" is no list.
+_SPACE = r"(?:\s++|(?:#|//)[^\n]*+|/\*(?:[^*]++|\*(?!/))*+\*/)*+"
+_LITERAL = re.compile(rf"{_SPACE}(?:\w++\s*+=\s*+)?(?:\{{|\[{_SPACE}(?:[\[{{\]]|$))")
 _NUMPY_SCALARS = re.compile(r"(?:np|numpy)\.(?:u?int|float|str_)\d*|Counts|Counter|OrderedDict")
 
 
@@ -58,8 +65,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 def decode_text(contents: bytes) -> str:
     """Return the text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with plain line ends."""
-    if contents.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InvalidDataError("this is a workbook or an archive; save it as CSV, or unpack it.")
+    if contents.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InvalidDataError("this is an old or encrypted workbook; save it as .xlsx or CSV.")
     encoding = next((name for mark, name in _MARKS if contents.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in contents[:2]:
         encoding = "utf-16-le" if contents[0] else "utf-16-be"
@@ -70,18 +77,34 @@ def decode_text(contents: bytes) -> str:
             raise InvalidDataError(f"the file is truncated, or is not {encoding} text.") from error
         text = contents.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise InvalidDataError("the file is not text; expected JSON, CSV or TSV.")
+        raise InvalidDataError(
+            "the file is not text, and in no known form: it starts with "
+            f"{quoted(contents[:12])}. Expected JSON, CSV, TSV, a workbook or a zip."
+        )
     text = text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InvalidDataError("the file is empty.")
     return text
 
 
+def is_literal(text: str) -> bool:
+    """Whether the text starts as JSON or a Python-style value does, and so is no table."""
+    return bool(_LITERAL.match(_unfenced(text)))
+
+
 def parse_literal(text: str) -> Any:
     """Return the value of JSON or of a Python literal. Nothing is imported or evaluated."""
+    text = _unfenced(text)
+    check_nesting(text)
+    with suppress(ValueError):
+        return json.loads(text, object_pairs_hook=_object)
+    # Comments keep their line ends, so that an error still names the right line.
+    text = _COMMENTS.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     check_nesting(text)
     try:
-        return json.loads(text, object_pairs_hook=_object)
+        return json.loads(
+            _LAST_COMMAS.sub(lambda found: found[1] or "", text), object_pairs_hook=_object
+        )
     except ValueError as error:
         problem = f"the file is truncated or is not valid JSON ({error})"
     if len(text) > _MAX_PYTHON_LITERAL:
@@ -147,6 +170,14 @@ def check_nesting(text: str) -> None:
         raise InvalidDataError(
             f"the file is nested too deeply; the limit is {_MAX_NESTING} levels."
         )
+
+
+def _unfenced(text: str) -> str:
+    """Return the one block of code in Markdown, or else the whole text."""
+    parts = _FENCE.split(text) if "```" in text or "~~~" in text else [text]
+    if len(parts) > 3:
+        raise InvalidDataError("the file has several blocks of code; expected one.")
+    return parts[1] if len(parts) > 1 else text
 
 
 def _object(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:

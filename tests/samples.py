@@ -3,6 +3,7 @@
 import numpy as np
 
 from qiskit_vqt import TomographyData, sic_povm
+from qiskit_vqt._data.bases import pauli_basis
 from qiskit_vqt._data.labels import OBSERVABLE_LETTERS, label_indices
 from qiskit_vqt._maps import LocalBasis, PauliObservables, ProductMap
 from tests.simulation import (
@@ -34,7 +35,8 @@ def product_map(kind, rng):
         return ProductMap(PauliObservables(3), label_indices(labels, OBSERVABLE_LETTERS))
     family = LocalBasis.pauli(4)
     if kind == "readout":
-        family = family.with_readout([assignment(0.02 * n, 0.1 - 0.01 * n) for n in range(4)])
+        errors = [assignment(0.02 * n, 0.1 - 0.01 * n) for n in range(4)]
+        family = LocalBasis(pauli_basis(4).misread(errors).povms)
     elif kind != "pauli":
         sites = {"qudits": [(3, 2, 3), (2, 3, 2), (3, 1, 4)], "overcomplete": [(2, 5, 2)] * 2}[kind]
         povms = [[random_povm(dim, size, rng) for _ in range(count)] for dim, count, size in sites]

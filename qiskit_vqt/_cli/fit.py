@@ -9,42 +9,52 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._data import Target
-from .._errors import InvalidDataError, located
-from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, as_estimator
+from .._data import Target, TomographyData
+from .._errors import InvalidDataError, located, malformed_as
+from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
 from .._files import read_literal, write_atomically
-from .._readers import load
-from .._readers.targets import read_target
-from .._report import reconstruct
+from .._readers.files.targets import read_target
+from .._readers.load import read_states
+from .._readers.options import Options
+from .._report import Report, reconstruct
+from .summary import state_name, summary_table
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 _LOAD_OPTIONS = (
     "settings", "register", "shots", "qubit_order", "circular", "physical_qubits",
-    "measurement_indices",
+    "measurement_indices", "column", "twirled",
 )  # fmt: skip
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("files", nargs="+", metavar="FILE", help="JSON, CSV or TSV; several pool")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="counts, a workbook or a saved job; several pool"
+    )
 
     add = parser.add_argument_group("reading").add_argument
     add(
         "--settings",
-        type=_words,
+        type=_settings,
         metavar="XZ,YY,...",
-        help="each circuit's, if a result lacks them",
+        help="each circuit's, if a result lacks them; none skips a circuit",
     )
     add("--register", metavar="NAME", help="the register with the tomography bits")
+    add("--column", metavar="NAME", help="the table's column of counts")
     add("--shots", type=float, help="the shots of each setting, for a file of probabilities")
     add("--qubit-order", metavar="SIDE", help="left or right (default); or for labels,outcomes")
     add("--circular", metavar="H-iV|H+iV", help="what R means in a photon list (default: H-iV)")
 
     group = parser.add_argument_group("readout errors (default: a mitigated job's calibration)")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--readout", metavar="FILE", help="JSON of 2x2 matrices P(read | actual), qubit 0 first")
+    add(
+        "--readout",
+        metavar="FILE",
+        help="JSON of matrices P(read | actual), calibration counts or device properties",
+    )
     add("--mitigate", action=argparse.BooleanOptionalAction, help="require or ignore the job's own")
     add = group.add_argument
+    add("--twirled", action=argparse.BooleanOptionalAction, help="if the file does not say")
     add("--physical-qubits", type=_qubits, metavar="3,2", help="if --readout is keyed by qubit")
     add("--measurement-indices", type=_qubits, metavar="1,0", help="as given to the experiment")
 
@@ -77,18 +87,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     """Fit, print and save."""
-    _check_outputs(options)
-    names = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}
-    given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    _check_outputs(options, [options.output, options.plot])
+    known = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}
+    given = {name: getattr(options, name) for name in known if getattr(options, name) is not None}
     estimator = as_estimator(options.estimator, given)
     readout = options.mitigate if options.readout is None else _read_readout(options.readout)
     reading = {name: getattr(options, name) for name in _LOAD_OPTIONS}
-    data = load(options.files, readout=readout, **reading)
+    states = read_states(options.files, Options(readout, **reading), by_condition=True)
+    names = [state_name(key) for key in states]
+    outputs = [
+        [_numbered(path, number, len(states)) for path in (options.output, options.plot)]
+        for number in range(1, len(states) + 1)
+    ]
+    _check_outputs(options, [path for paths in outputs for path in paths])
+    reports = []
+    for name, data in zip(names, states.values(), strict=True):
+        with located(name):
+            reports.append(_report(data, estimator, options))
+    for report, (output, plot) in zip(reports, outputs, strict=True):
+        if output is not None:
+            report.save(output)
+        if plot is not None:
+            picture = io.BytesIO()
+            report.plot().savefig(picture, format=_suffix(plot), dpi=120)
+            write_atomically(plot, picture.getvalue())
+    if len(reports) == 1:
+        print(json.dumps(reports[0].__json_encode__()) if options.json else reports[0])
+    elif options.json:
+        print(json.dumps({n: r.__json_encode__() for n, r in zip(names, reports, strict=True)}))
+    else:
+        print(*(f"{n}\n{r}\n" for n, r in zip(names, reports, strict=True)), sep="\n")
+        print(summary_table(names, reports))
+
+
+def _report(data: TomographyData, estimator: Estimator, options: argparse.Namespace) -> Report:
     target = None
     if options.target is not None:
         with located(options.target):
             target = Target.of(read_target(options.target), data.dim).as_qiskit()
-    report = reconstruct(
+    return reconstruct(
         data,
         estimator,
         target=target,
@@ -97,21 +134,21 @@ def run(options: argparse.Namespace) -> None:
         seed=options.seed,
         n_jobs=options.jobs,
     )
-    if options.output is not None:
-        report.save(options.output)
-    if options.plot is not None:
-        picture = io.BytesIO()
-        report.plot().savefig(picture, format=_suffix(options.plot), dpi=120)
-        write_atomically(options.plot, picture.getvalue())
-    print(json.dumps(report.__json_encode__()) if options.json else report)
 
 
-def _check_outputs(options: argparse.Namespace) -> None:
+def _numbered(path: str | None, number: int, count: int) -> str | None:
+    """Return the name of one state's output: report-2.json for the second of several."""
+    if path is None or count == 1:
+        return path
+    return str(Path(path).with_stem(f"{Path(path).stem}-{number}"))
+
+
+def _check_outputs(options: argparse.Namespace, paths: list[str | None]) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     if options.plot is not None and _suffix(options.plot) not in _PICTURE_FORMATS:
         raise InvalidDataError(f"{options.plot}: the figure's name must end in .png, .svg or .pdf.")
     taken = [path for path in (*options.files, options.target, options.readout) if path]
-    for path in (options.output, options.plot):
+    for path in paths:
         if path is None:
             continue
         if any(_same_file(path, other) for other in taken):
@@ -130,12 +167,24 @@ def _same_file(first: str, second: str) -> bool:
 
 
 def _read_readout(path: str) -> Any:
-    with located(path):
-        matrices = read_literal(path)
-        if isinstance(matrices, dict) and all(str(key).isdecimal() for key in matrices):
-            return {int(qubit): matrix for qubit, matrix in matrices.items()}
-        if not isinstance(matrices, list):
-            raise InvalidDataError("expected a list of 2×2 matrices, or such matrices by qubit.")
+    with located(path), malformed_as("this is not a readout calibration"):
+        given = read_literal(path)
+        if isinstance(given, dict) and isinstance(given.get("qubits"), list):
+            return _reported_matrices(given["qubits"])
+        if isinstance(given, dict) and not any(isinstance(each, dict) for each in given.values()):
+            return {int(qubit): matrix for qubit, matrix in given.items()}
+    return given
+
+
+def _reported_matrices(qubits: list[Any]) -> dict[int, Any]:
+    """Return the matrices in a device's properties, as IBM's service and ``to_dict`` give them."""
+    matrices = {}
+    for qubit, rows in enumerate(qubits):
+        values = {row["name"]: row["value"] for row in rows}
+        up = values.get("prob_meas1_prep0", values.get("readout_error"))
+        down = values.get("prob_meas0_prep1", values.get("readout_error"))
+        if up is not None and down is not None:
+            matrices[qubit] = [[1 - up, down], [up, 1 - down]]
     return matrices
 
 
@@ -145,6 +194,10 @@ def _suffix(path: str) -> str:
 
 def _words(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
+
+
+def _settings(text: str) -> list[str | None]:
+    return [None if word.lower() in ("none", "-") else word for word in _words(text)]
 
 
 def _qubits(text: str) -> list[int]:

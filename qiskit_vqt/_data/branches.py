@@ -1,25 +1,30 @@
-"""The arrays that Qiskit Experiments gives a fitter, as data for each conditional outcome."""
+"""Conditional tomography as Qiskit Experiments has it, and the arrays that it gives a fitter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.library.tomography.basis import MeasurementBasis, PauliMeasurementBasis
+from qiskit_experiments.library.tomography.basis import MeasurementBasis
 
 from .._arrays import Array
-from .._checks import check_qubits, check_table, finite_array
+from .._checks import check_qubits, check_table, finite_array, qubit_list
 from .._errors import InvalidDataError
-from .bases import basis_maps
+from .calibrations import ReadoutSource
 from .data import TomographyData
-from .observations import observed_counts
-from .readout import qubit_list
+from .host_bases import mitigator_of, read_basis
+from .outcomes import Outcomes
+from .pooling import group
+from .records import CONDITION, Record
 
 PROCESS_REFUSAL = (
     "these are process tomography data, and qiskit-vqt reconstructs states only. "
     "Use a stock fitter, such as cvxpy_gaussian_lstsq."
 )
+CIRCUIT_OUTCOME = "conditional_circuit_outcome"
+MEASURED_INDEX = "conditional_measurement_index"
+MEASURED_OUTCOME = "conditional_measurement_outcome"
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,14 @@ class Branch:
         return self.probability * (np.eye(dim) / dim if state is None else state)
 
 
-def split_into_branches(
+def fitter_records(
     outcome_data: Array,
     measurement_data: Array,
     preparation_data: Array | None,
-    basis: MeasurementBasis | None,
+    host_basis: MeasurementBasis | None,
     qubits: Sequence[int] | None,
-    conditional_indices: Sequence[int] | None,
-) -> list[Branch]:
-    """Return the branches in the host's order: circuit outcome, setting, then its outcome."""
+) -> list[Record]:
+    """Return the records of a fitter's arrays."""
     if preparation_data is not None and np.size(preparation_data):
         raise InvalidDataError(PROCESS_REFUSAL)
     settings = np.asarray(measurement_data, dtype=int)
@@ -53,35 +57,61 @@ def split_into_branches(
         raise InvalidDataError("there are no data: expected at least one setting.")
     width = settings.shape[1]
     check_qubits(width)
-    basis = basis or PauliMeasurementBasis()
-    qubits = qubit_list(range(width) if qubits is None else qubits, "measurement_qubits", width)
-    fixed = _conditional_sites(conditional_indices, width)
-    free = [site for site in range(width) if site not in fixed]
-    shape = basis.outcome_shape(qubits)
-    dims = tuple(basis.matrix_shape([qubits[site] for site in free])) if free else (1,)
-    check_table(prod(dims), len(settings) * prod(shape))
+    read = tuple(
+        qubit_list(range(width) if qubits is None else qubits, "measurement_qubits", width)
+    )
+    basis, mitigator = read_basis(host_basis, read, settings), mitigator_of(host_basis)
+    readout = ReadoutSource(mitigator).readout(width, read) if mitigator else None
+    shape = basis.outcome_shape if basis else (2,) * width
+    check_table(prod(basis.dims) if basis else 2**width, len(settings) * prod(shape))
     counts = _checked_counts(outcome_data, (len(settings), prod(shape)))
-    # An axis for each site, regrouped into the conditional outcome and the remaining one.
-    axes = [width + 1 - site for site in (*reversed(fixed), *reversed(free))]
-    counts = counts.reshape(*counts.shape[:2], *reversed(shape)).transpose(0, 1, *axes)
-    counts = counts.reshape(*counts.shape[:2], prod(shape[site] for site in fixed), -1)
+    return [
+        Record(
+            tuple(settings[row].tolist()),
+            Outcomes.from_table(counts[outcome, row], shape),
+            basis,
+            readout=readout,
+            key=((CONDITION, outcome),),
+        )
+        for outcome, row in np.argwhere(counts.any(axis=2)).tolist()
+    ]
+
+
+def split_into_branches(
+    records: Sequence[Record], circuit_outcomes: int, conditional_indices: Sequence[int] | None
+) -> list[Branch]:
+    """Return the branches in the host's order: circuit outcome, setting, then its outcome."""
+    width, basis = len(records[0].setting), records[0].basis
+    fixed = conditional_sites(conditional_indices, width)
+    free = [site for site in range(width) if site not in fixed]
+    shape = [basis.outcome_shape[site] if basis else 2 for site in fixed]
+    rest = basis.select(free) if basis and fixed and free else basis
+    dims = (rest.dims if rest else (2,) * len(free)) if free else (1,)
+
+    parts: list[Record] = []
+    shots: dict[Any, float] = {}
+    for record in records:
+        index = tuple(record.setting[site] for site in fixed)
+        for digits, outcomes in (
+            record.outcomes.split(fixed, free) if fixed else [([], record.outcomes)]
+        ):
+            outcome = int(np.ravel_multi_index(digits, shape, order="F")) if fixed else 0
+            condition = (dict(record.key).get(CONDITION, 0), index, outcome)
+            for name in (condition, index):
+                shots[name] = shots.get(name, 0) + outcomes.total
+            part = record.select(free, rest, outcomes) if fixed else record
+            parts.append(replace(part, key=((CONDITION, condition),)))
+    pools = {key[0][1]: pool for key, pool in group(parts).items()} if free else {}
 
     branches = []
-    indices = list(dict.fromkeys(map(tuple, settings[:, fixed].tolist())))
-    for circuit_outcome, which, outcome in np.ndindex(len(counts), len(indices), counts.shape[2]):
-        rows = (settings[:, fixed] == indices[which]).all(axis=1)
-        table = counts[circuit_outcome, rows, outcome]
-        condition: dict[str, Any] = {}
-        if len(counts) > 1:
-            condition["conditional_circuit_outcome"] = circuit_outcome
+    indices = list(dict.fromkeys(tuple(each.setting[site] for site in fixed) for each in records))
+    for circuit_outcome, which, outcome in np.ndindex(circuit_outcomes, len(indices), prod(shape)):
+        condition = (circuit_outcome, indices[which], outcome)
+        named: dict[str, Any] = {CIRCUIT_OUTCOME: circuit_outcome} if circuit_outcomes > 1 else {}
         if fixed:
-            condition["conditional_measurement_index"] = indices[which]
-            condition["conditional_measurement_outcome"] = outcome
-        data = None
-        if free and table.any():
-            data = _data(basis, [qubits[site] for site in free], settings[rows][:, free], table)
-        probability = float(table.sum() / max(counts[:, rows].sum(), 1e-300))
-        branches.append(Branch(data, probability, condition, dims))
+            named |= {MEASURED_INDEX: indices[which], MEASURED_OUTCOME: outcome}
+        data = TomographyData(pools[condition]) if condition in pools else None
+        branches.append(Branch(data, shots.get(condition, 0) / shots[indices[which]], named, dims))
     return branches
 
 
@@ -91,7 +121,10 @@ def host_metadata(branches: Sequence[Branch]) -> dict[str, Any]:
     return {"input_dims": (1,), "output_dims": branches[0].dims, **conditions}
 
 
-def _conditional_sites(indices: Sequence[int] | None, width: int) -> list[int]:
+def conditional_sites(indices: Sequence[int] | bool | None, width: int) -> list[int]:
+    """Return the sites whose outcomes are conditions."""
+    if isinstance(indices, bool):
+        return list(range(width)) if indices else []
     if indices is None or not len(indices):
         return []
     sites = qubit_list(indices, "conditional_measurement_indices")
@@ -113,14 +146,3 @@ def _checked_counts(outcome_data: Array, shape: tuple[int, int]) -> Array:
     if not counts.any():
         raise InvalidDataError("there are no data: every count is zero.")
     return counts
-
-
-def _data(
-    basis: MeasurementBasis, qubits: list[int], settings: Array, counts: Array
-) -> TomographyData:
-    occurred = counts.any(axis=1)
-    distinct, rows = np.unique(settings[occurred], axis=0, return_inverse=True)
-    table = np.zeros((len(distinct), counts.shape[1]))
-    np.add.at(table, rows.ravel(), counts[occurred])
-    measured, others = basis_maps(basis, qubits, distinct)
-    return TomographyData(observed_counts(measured, table, others))

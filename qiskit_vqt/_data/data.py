@@ -3,19 +3,24 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from math import prod
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import qubit_list
 from .._errors import InvalidDataError
-from .._maps import LocalBasis, ProductMap
+from .bases import SiteBasis
+from .calibrations import ReadoutSource
 from .effects import effect_observations
 from .labels import OBSERVABLE_LETTERS, index_labels
 from .observations import Observations
-from .pauli import counts_observations, expectation_observations
-from .readout import assignment_matrices
-from .storage import encode_observations, write_document
+from .outcomes import Outcomes
+from .pauli import count_records, expectation_record
+from .pooling import Pool
+from .records import RATES_NOTE, AnyRecord, EffectRecord, Record
+from .storage import encode_data, records_of, write_document
 
 
 class TomographyData:
@@ -24,12 +29,12 @@ class TomographyData:
     Make it with one of the ``from_`` methods or with :func:`load`.
     """
 
-    def __init__(self, observations: Observations) -> None:
-        if not isinstance(observations, Observations):
+    def __init__(self, pool: Pool) -> None:
+        if not isinstance(pool, Pool):
             raise InvalidDataError(
                 "make TomographyData with from_counts, from_expectations, from_effects or load."
             )
-        self._observations = observations
+        self._pool = pool
 
     @classmethod
     def from_counts(
@@ -42,14 +47,14 @@ class TomographyData:
 
         Args:
             counts: ``{setting: {bitstring: count}}``, or a list of such pairs. Repeated
-                settings add up, and omitted outcomes count as zero.
+                settings are tested against each other and add up. Omitted outcomes are zero.
             shots: The shots of each setting, if the values are probabilities. Probabilities
                 without shots are taken as exact.
 
         >>> TomographyData.from_counts({"XZ": {"00": 480, "01": 520}, "ZZ": {"10": 1000}})
         <TomographyData: 2 qubits, 2 of 9 settings, 2,000 shots>
         """
-        return cls(counts_observations(counts, shots))
+        return cls(Pool(count_records(counts, shots)))
 
     @classmethod
     def from_expectations(
@@ -63,7 +68,7 @@ class TomographyData:
         >>> TomographyData.from_expectations({"XZ": 0.31, "IY": -0.02}, shots=4000)
         <TomographyData: 2 qubits, 2 of 15 expectation values, 8,000 shots>
         """
-        return cls(expectation_observations(expectations, shots))
+        return cls(Pool([expectation_record(expectations, shots)]))
 
     @classmethod
     def from_effects(
@@ -87,101 +92,130 @@ class TomographyData:
         >>> TomographyData.from_effects([[1, 0, 0], [0, 1, 0]], probabilities=[0.5, 0.2])
         <TomographyData: dimension 3, 2 effects, no shots>
         """
-        return cls(effect_observations(effects, probabilities, counts, unmeasured, shots))
+        seen = effect_observations(effects, probabilities, counts, unmeasured, shots)
+        are_rates = counts is not None and np.any(np.real(counts) % 1)
+        return cls(Pool([EffectRecord(seen, notes=(RATES_NOTE,) if are_rates else ())]))
 
     def with_readout(self, readout: Any, *, physical_qubits: Sequence[int] | None = None) -> Self:
         """Return the same counts with readout errors in the measurement model.
 
         Args:
-            readout: A backend, a ``LocalReadoutMitigator``, or 2×2 matrices P(read | actual):
-                a list with qubit 0 first, or a mapping from physical qubits. It replaces any
-                earlier readout errors.
-            physical_qubits: The device's qubits that were measured, qubit 0 first.
+            readout: A backend, its properties or its ``Target``; a local or a correlated
+                mitigator; calibration counts, as ``{"00": counts, "11": counts}``; or matrices
+                P(read | actual): a full one, a list of 2×2 ones with qubit 0 first, or a
+                mapping from physical qubits. It replaces any earlier readout errors.
+            physical_qubits: The device's qubits that were measured, qubit 0 first, if the data
+                do not record them.
         """
-        settings = self._observations.pauli_settings
-        if settings is None:
-            raise InvalidDataError(
-                "readout errors apply to the counts of Pauli settings; for other data, "
-                "put them in the effects."
-            )
-        width = settings.shape[1]
-        matrices = assignment_matrices(readout, width, physical_qubits)
-        measured = ProductMap(LocalBasis.pauli(width).with_readout(matrices), settings)
-        return type(self)(replace(self._observations, measured=measured))
+        source = ReadoutSource(readout)
+        records = [misread(record, source, physical_qubits) for record in self._pool.records]
+        return type(self)(Pool(records))
 
     @property
     def dim(self) -> int:
         """The dimension of the state."""
-        return self._observations.measured.dim
+        return prod(self._pool.dims)
 
     @property
     def num_qubits(self) -> int | None:
         """The number of qubits, or None if the system is not made of qubits."""
-        dims = self._observations.dims
+        dims = self._pool.dims
         return len(dims) if set(dims) == {2} else None
 
     @property
     def settings(self) -> list[str] | None:
         """The labels of the Pauli settings or strings, or None for other measurements."""
-        if (strings := self._observations.pauli_strings) is not None:
-            return index_labels(strings, OBSERVABLE_LETTERS)
-        settings = self._observations.pauli_settings
-        return None if settings is None else index_labels(settings)
+        labels = row_labels(self._pool)
+        return labels and list(dict.fromkeys(labels))
 
     @property
     def counts(self) -> dict[str, dict[str, float]] | None:
         """What :meth:`from_counts` would take, or None if the data are not Pauli settings."""
-        seen = self._observations
-        if seen.pauli_settings is None:
+        pool, labels = self._pool, row_labels(self._pool)
+        if pool.model is None or labels is None:
             return None
-        table = seen.frequencies if seen.shots is None else seen.frequencies * seen.shots
-        # Frequency times shots can miss a whole count by a rounding error.
-        table = np.where(
-            np.isclose(table, np.rint(table), rtol=1e-13, atol=0), np.rint(table), table
-        )
-        return {
-            label: {f"{index:0{len(label)}b}": count for index, count in enumerate(row) if count}
-            for label, row in zip(index_labels(seen.pauli_settings), table.tolist(), strict=True)
-        }
+        runs: dict[str, list[Outcomes]] = {}
+        for label, repeats in zip(labels, pool.rows, strict=True):
+            runs.setdefault(label, []).extend(repeats)
+        pooled = {label: Outcomes.joined(repeats) for label, repeats in runs.items()}
+        if not pool.counted[0].has_shots:
+            pooled = {key: replace(n, counts=n.counts / n.total) for key, n in pooled.items()}
+        return {label: outcomes.as_mapping() for label, outcomes in pooled.items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data as versioned JSON, atomically. :func:`load` reads it back."""
-        write_document(path, {"data": encode_observations(self._observations)})
+        write_document(path, {"data": encode_data(self._pool)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of format 1 holds only the dense table.
+        self._pool = state.get("_pool") or Pool(records_of(state["_observations"]))
 
     def __str__(self) -> str:
-        seen, qubits = self._observations, self.num_qubits
+        qubits = self.num_qubits
         system = (
             f"dimension {self.dim}" if qubits is None else f"{qubits} qubit{'s' * (qubits > 1)}"
         )
-        return ", ".join([system, *_describe(seen)])
+        return ", ".join([system, *_describe(self._pool)])
 
     def __repr__(self) -> str:
         return f"<TomographyData: {self}>"
 
 
-def observations_of(data: TomographyData) -> Observations:
+def pool_of(data: TomographyData) -> Pool:
     """Return what is inside the data, or refuse something that is not data."""
     if not isinstance(data, TomographyData):
         raise InvalidDataError(
             f"data is a {type(data).__name__}; expected TomographyData. Use "
             "TomographyData.from_counts for counts, or load for a file, a job or a result."
         )
-    return data._observations
+    return data._pool
 
 
-def _describe(seen: Observations) -> list[str]:
-    measured = seen.measured
-    parts = [f"{measured.size} effect{'s' * (measured.size > 1)}"]
-    if isinstance(measured, ProductMap):
-        total, kind = int(np.prod(measured.family.choices)), "settings"
+def observations_of(data: TomographyData) -> Observations:
+    """Return the data as the estimators see them."""
+    return pool_of(data).observations
+
+
+def row_labels(pool: Pool) -> list[str] | None:
+    """Return the Pauli label of each row, or None for other measurements."""
+    if pool.model is not None:
+        return index_labels(pool.model.settings) if pool.model.basis.is_pauli else None
+    strings = pool.observations.pauli_strings
+    return None if strings is None else index_labels(strings, OBSERVABLE_LETTERS)
+
+
+def misread(
+    record: AnyRecord, source: ReadoutSource, physical_qubits: Sequence[int] | None
+) -> Record:
+    """Return the record with the readout errors of these qubits, or else of its own."""
+    if not isinstance(record, Record) or not record.is_projective:
+        raise InvalidDataError(
+            "readout errors apply to the counts of Pauli settings and other bases of qubits; "
+            "for other data, put them in the effects."
+        )
+    width, qubits = len(record.setting), record.qubits
+    if physical_qubits is not None:
+        qubits = tuple(qubit_list(physical_qubits, "physical_qubits", width))
+    readout = source.readout(width, qubits, bool(record.is_twirled), record.ran_directly)
+    return replace(record, qubits=qubits, readout=readout)
+
+
+def _describe(pool: Pool) -> list[str]:
+    model = pool.model
+    if model is None:
+        seen = pool.observations
+        size, unit = seen.measured.size, "shots" if seen.measured.shape[1] > 1 else "counts"
+        extent = f"{size} effect{'s' * (size > 1)}"
         if seen.pauli_strings is not None:
-            total, kind = total - 1, "expectation values"
-        parts = [f"{measured.shape[0]} of {total} {kind}"]
-    if seen.shots is None:
-        parts.append("no shots")
+            extent = f"{len(seen.pauli_strings)} of {seen.measured.dim**2 - 1} expectation values"
+        total = None if seen.shots is None else (seen.shots * seen.frequencies).sum()
     else:
-        unit = "shots" if measured.shape[1] > 1 else "counts"
-        parts.append(f"{(seen.shots * seen.frequencies).sum():,.0f} {unit}")
-    if seen.is_mitigated:
-        parts.append("readout mitigated")
-    return parts
+        taken, unit = len(np.unique(model.settings, axis=0)), "shots"
+        extent = f"{taken} setting{'s' * (taken > 1)}"
+        if isinstance(model.basis, SiteBasis):
+            choices = prod(len(site) for site in model.basis.povms)
+            extent = f"{taken} of {choices} settings" if choices < 10**6 else extent
+        total = sum(each.outcomes.total for each in pool.counted)
+        total = total if pool.counted[0].has_shots else None
+    parts = [extent, "no shots" if total is None else f"{total:,.0f} {unit}"]
+    return [*parts, "readout mitigated"] if model and model.readouts else parts

@@ -1,15 +1,16 @@
 """Setting labels and outcome keys. The rightmost character is qubit 0."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._checks import check_qubits
+from .._checks import finite_array, number
 from .._errors import InvalidDataError, quoted
 from .._maps.families import PAULI_LETTERS
+from .outcomes import Outcomes
 
 OBSERVABLE_LETTERS = "I" + PAULI_LETTERS
 
@@ -29,7 +30,6 @@ def clean_label(label: Any, letters: str = PAULI_LETTERS) -> str:
             f"setting {quoted(label)} has the unknown letter {quoted(unknown[0])}; "
             f"expected {', '.join(sorted(letters))}."
         )
-    check_qubits(len(cleaned))
     return cleaned
 
 
@@ -79,3 +79,46 @@ def outcome_index(outcome: Any, label: str) -> int:
             f"{width} bits, one for each letter."
         )
     return index
+
+
+def outcomes_of(counts: Any, label: str) -> Outcomes:
+    """Return the outcomes of ``{outcome: count}``, or of a list with a count for each outcome."""
+    width = len(label)
+    if isinstance(counts, list | tuple | np.ndarray):
+        values = finite_array(counts, f'the counts of setting "{label}"')
+        if values.shape != (2**width,):
+            raise InvalidDataError(
+                f'setting "{label}" has a list of {values.size} counts; expected {2**width}.'
+            )
+        counts = dict(enumerate(values.tolist()))
+    if not isinstance(counts, Mapping):
+        raise InvalidDataError(
+            f'setting "{label}" has {quoted(counts)}; expected a mapping from outcomes to counts.'
+        )
+    outcomes = plain_outcomes(counts, width) or Outcomes.from_integers(
+        [outcome_index(outcome, label) for outcome in counts],
+        [checked_count(count, outcome, label) for outcome, count in counts.items()],
+        width,
+    )
+    if not outcomes.total:
+        raise InvalidDataError(f'setting "{label}" has no counts; leave it out if it was not run.')
+    return outcomes
+
+
+def plain_outcomes(counts: Mapping[Any, Any], width: int) -> Outcomes | None:
+    """Return the outcomes at once if they are bare bits and plain numbers, as nearly all are."""
+    if set(map(type, counts)) != {str} or not set(map(type, counts.values())) <= {int, float}:
+        return None
+    if set(map(len, counts)) != {width} or not all(0 <= n < 1e15 for n in counts.values()):
+        return None
+    digits = np.frombuffer("".join(counts).encode("ascii", "replace"), np.uint8) - ord("0")
+    if digits.max() > 1:
+        return None
+    return Outcomes(digits.reshape(-1, width)[:, ::-1], np.fromiter(counts.values(), float))
+
+
+def checked_count(count: Any, outcome: Any, label: str) -> float:
+    """Return a count. The tiny negative number that an exact simulator leaves is a zero."""
+    if isinstance(count, float) and -1e-12 < count < 0:
+        return 0.0
+    return number(count, f'the count of "{outcome}" in setting "{label}"')

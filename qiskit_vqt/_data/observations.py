@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Array
-from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
-from .._solvers.losses import LeastSquares, Loss, Multinomial, RateFree
+from .._losses import LeastSquares, Loss, Multinomial, RateFree
+from .._maps import DenseMap, MeasurementMap, PauliObservables, ProductMap
+from .model import Model
+from .repeats import Agreement
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +18,8 @@ class Observations:
 
     A row is a whole POVM with multinomial counts or, in a table of one column, a single
     effect with a Poisson count. ``shots`` is a column, or None for bare probabilities. Unless
-    ``rate_known``, the frequencies are probabilities only up to a common factor.
+    ``rate_known``, the frequencies are probabilities only up to a common factor. Counts of
+    settings keep the ``model`` that gave their map, and the ``agreement`` of their repeats.
     """
 
     measured: MeasurementMap
@@ -24,30 +27,25 @@ class Observations:
     shots: Array | None
     other_effects: DenseMap | None = None
     rate_known: bool = True
+    model: Model | None = None
+    agreement: Agreement | None = None
 
     @cached_property
     def unmeasured(self) -> MeasurementMap:
         """The effects that could have been measured and were not."""
-        if isinstance(self.measured, ProductMap):
-            return self.measured.complement()
         dim = self.measured.dim
-        return self.other_effects or DenseMap(np.zeros((0, 1, dim, dim), dtype=complex))
+        others = self.measured.complement() or self.other_effects
+        return others or DenseMap(np.zeros((0, 1, dim, dim), dtype=complex))
 
     @property
     def dims(self) -> tuple[int, ...]:
         """The subsystems' dimensions, least significant first."""
-        if isinstance(self.measured, ProductMap):
-            return self.measured.family.dims
-        dim = self.measured.dim
-        return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
+        return self.measured.dims
 
     @property
     def pauli_settings(self) -> Array | None:
         """The settings as rows of indices, if they are measurements of Z, X and Y."""
-        measured = self.measured
-        if isinstance(measured, ProductMap) and isinstance(measured.family, LocalBasis):
-            return measured.settings if measured.family.is_pauli else None
-        return None
+        return self.model.settings if self.model and self.model.basis.is_pauli else None
 
     @property
     def pauli_strings(self) -> Array | None:
@@ -56,13 +54,6 @@ class Observations:
         if isinstance(measured, ProductMap) and isinstance(measured.family, PauliObservables):
             return measured.settings
         return None
-
-    @property
-    def is_mitigated(self) -> bool:
-        """Whether these are Pauli settings with readout errors in their effects."""
-        measured = self.measured
-        is_noisy = isinstance(measured, ProductMap) and not measured.family.is_orthogonal
-        return is_noisy and self.pauli_settings is not None
 
     @cached_property
     def weights(self) -> Array:
@@ -104,7 +95,11 @@ class Observations:
         shots = np.maximum(np.rint(self.shots), 1)
         shares = expected / expected.sum(axis=1, keepdims=True)
         counts = rng.multinomial(shots[:, 0].astype(np.int64), shares)
-        return replace(self, frequencies=counts / shots, shots=shots)
+        drawn = replace(self, frequencies=counts / shots, shots=shots)
+        if self.model is None or not self.model.is_counted:
+            return drawn
+        model = self.model.recalibrated(rng)
+        return replace(drawn, measured=model.maps()[0], model=model)
 
     @cached_property
     def _flat_totals(self) -> Array:

@@ -1,55 +1,71 @@
-"""Observations from Pauli counts and from Pauli expectation values."""
+"""Records from Pauli counts and from Pauli expectation values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._checks import check_table, finite_array, number, positive_number
+from .._checks import check_qubits, finite_array, number, positive_number
 from .._errors import InvalidDataError, quoted
-from .._maps import LocalBasis, PauliObservables, ProductMap
-from .labels import OBSERVABLE_LETTERS, clean_label, label_indices, outcome_index
+from .._maps import PauliObservables, ProductMap
+from .labels import OBSERVABLE_LETTERS, clean_label, label_indices, outcomes_of
 from .observations import Observations
+from .outcomes import Outcomes
+from .records import RATES_NOTE, EffectRecord, Record
 
 # Rounded probabilities miss 1 by a little, and corrected expectation values can pass it.
 SUM_TOLERANCE = 0.02
 _MAX_EXPECTATION = 1.2
 
 
-def counts_observations(counts: Any, shots: Any) -> Observations:
-    """Return the observations of ``{setting: {outcome: count}}``, or of a list of such pairs."""
-    runs = [(clean_label(label), outcomes) for label, outcomes in _pairs(counts, "counts")]
-    rows = {label: row for row, label in enumerate(dict.fromkeys(label for label, _ in runs))}
-    settings = label_indices(rows)
-    dim = 2 ** settings.shape[1]
-    check_table(dim, len(rows) * dim)
-    given = None if shots is None else _shots_by_label(shots, rows)
-    table = np.zeros((len(rows), dim))
-    are_probabilities, are_whole = given is None, True
-    for label, outcomes in runs:
-        row = _row(label, outcomes)
-        sums_to_one = abs(row.sum() - 1) <= SUM_TOLERANCE
-        are_probabilities &= sums_to_one
-        are_whole &= bool((row == np.rint(row)).all())
-        if given is not None:
-            if not sums_to_one and abs(row.sum() / given[label] - 1) > SUM_TOLERANCE:
-                raise InvalidDataError(
-                    f'the values of setting "{label}" add up to {row.sum():g}; with shots, '
-                    f"expected probabilities that add up to 1, or {given[label]:g} counts."
-                )
-            row *= given[label] / row.sum()
-        table[rows[label]] += row
-    totals = table.sum(axis=1, keepdims=True)
-    measured = ProductMap(LocalBasis.pauli(settings.shape[1]), settings)
-    return Observations(
-        measured, table / totals, None if are_probabilities and not are_whole else totals
-    )
+def count_records(counts: Any, shots: Any) -> list[Record]:
+    """Return the records of ``{setting: {outcome: count}}``, or of a list of such pairs."""
+    pairs = [(clean_label(label), outcomes) for label, outcomes in _pairs(counts, "counts")]
+    label_indices(label for label, _ in pairs)
+    return run_records([(label, outcomes_of(each, label)) for label, each in pairs], shots)
 
 
-def expectation_observations(expectations: Any, shots: Any) -> Observations:
-    """Return the observations of ``{Pauli string: value}``; repeated strings are averaged."""
-    values: dict[str, list[float]] = {}
+def run_records(runs: Sequence[tuple[str, Outcomes]], shots: Any) -> list[Record]:
+    """Return the records of clean labels with their counts, or with their probabilities."""
+    settings = label_indices(label for label, _ in runs)
+    has_shots, notes = True, []
+    if shots is not None:
+        given = _shots_by_label(shots, (label for label, _ in runs))
+        runs = [(label, _scaled(label, outcomes, given[label])) for label, outcomes in runs]
+    elif not all((each.counts == np.rint(each.counts)).all() for _, each in runs):
+        has_shots = not all(sums_to_one(outcomes.total) for _, outcomes in runs)
+        notes = [RATES_NOTE] if has_shots else []
+    return [
+        Record(tuple(setting), outcomes, has_shots=has_shots, notes=tuple(notes))
+        for setting, (_, outcomes) in zip(settings.tolist(), runs, strict=True)
+    ]
+
+
+def sums_to_one(total: float) -> bool:
+    """Whether values with this sum could be rounded probabilities."""
+    return abs(total - 1) <= SUM_TOLERANCE
+
+
+def _scaled(label: str, outcomes: Outcomes, shots: float) -> Outcomes:
+    total = outcomes.total
+    if not (sums_to_one(total) or sums_to_one(total / shots) or sums_to_one(total / 100)):
+        raise InvalidDataError(
+            f'the values of setting "{label}" add up to {total:g}; with shots, expected '
+            f"probabilities that add up to 1 or to 100 per cent, or {shots:g} counts."
+        )
+    return Outcomes(outcomes.digits, whole_where_close(outcomes.counts * (shots / total)))
+
+
+def whole_where_close(counts: Array) -> Array:
+    """Return counts without the rounding error of frequency times shots."""
+    whole = np.rint(counts)
+    return np.where(np.isclose(counts, whole, rtol=1e-13, atol=0), whole, counts)
+
+
+def expectation_record(expectations: Any, shots: Any) -> EffectRecord:
+    """Return the record of ``{Pauli string: value}``, with a row for each repeat."""
+    labels, values = [], []
     for key, given in _pairs(expectations, "expectations"):
         label = clean_label(key, OBSERVABLE_LETTERS)
         name = f'the expectation value of "{label}"'
@@ -58,22 +74,18 @@ def expectation_observations(expectations: Any, shots: Any) -> Observations:
         if abs(value) > _MAX_EXPECTATION:
             raise InvalidDataError(f"{name} is {value:g}; expected a value from -1 to 1.")
         if label.strip("I"):
-            values.setdefault(label, []).append(value)
+            labels.append(label)
+            values.append([value])
         elif abs(value - 1) > SUM_TOLERANCE:
             raise InvalidDataError(f"{name} is {value:g}; the identity's is always 1.")
-    settings = label_indices(values, OBSERVABLE_LETTERS)
-    means = np.array([[sum(runs) / len(runs)] for runs in values.values()])
+    settings = label_indices(labels, OBSERVABLE_LETTERS)
+    check_qubits(settings.shape[1])
     totals = None
     if shots is not None:
-        each = _shots_by_label(shots, values)
-        totals = np.array([[each[label] * len(runs)] for label, runs in values.items()])
+        each = _shots_by_label(shots, labels)
+        totals = np.array([[each[label]] for label in labels])
     measured = ProductMap(PauliObservables(settings.shape[1]), settings)
-    return Observations(measured, (1 + means * [1, -1]) / 2, totals)
-
-
-def is_rounding_error(count: Any) -> bool:
-    """Whether this is the tiny negative number that an exact simulator leaves for zero."""
-    return isinstance(count, float) and -1e-12 < count < 0
+    return EffectRecord(Observations(measured, (1 + np.array(values) * [1, -1]) / 2, totals))
 
 
 def _pairs(source: Any, name: str) -> list[tuple[Any, Any]]:
@@ -83,28 +95,6 @@ def _pairs(source: Any, name: str) -> list[tuple[Any, Any]]:
         raise InvalidDataError(
             f"{name} is {quoted(source)}; expected a mapping from labels, or a list of pairs."
         ) from error
-
-
-def _row(label: str, outcomes: Any) -> Array:
-    row = np.zeros(2 ** len(label))
-    if isinstance(outcomes, list | tuple | np.ndarray):
-        values = finite_array(outcomes, f'the counts of setting "{label}"')
-        if values.shape != row.shape:
-            raise InvalidDataError(
-                f'setting "{label}" has a list of {values.size} counts; expected {row.size}.'
-            )
-        outcomes = dict(enumerate(values.tolist()))
-    if not isinstance(outcomes, Mapping):
-        raise InvalidDataError(
-            f'setting "{label}" has {quoted(outcomes)}; expected a mapping from outcomes to counts.'
-        )
-    for outcome, count in outcomes.items():
-        index = outcome_index(outcome, label)
-        if not is_rounding_error(count):
-            row[index] += number(count, f'the count of "{outcome}" in setting "{label}"')
-    if not row.any():
-        raise InvalidDataError(f'setting "{label}" has no counts; leave it out if it was not run.')
-    return row
 
 
 def _shots_by_label(shots: Any, labels: Iterable[str]) -> dict[str, float]:

@@ -1,108 +1,117 @@
-"""Readout errors from wherever users have them, as one matrix P(read | actual) for each qubit."""
+"""Readout errors: a calibration of some qubits, and the part of it that one circuit used."""
 
-import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2
-from qiskit_experiments.data_processing import LocalReadoutMitigator
 
 from .._arrays import Array
-from .._checks import finite_array, whole_number
 from .._errors import InvalidDataError
 
-_SIMULATOR = re.compile("qiskit_aer|fake_provider")
+_LEAST_CONTRAST = 1e-3
 
 
-def assignment_matrices(
-    readout: Any, num_qubits: int, physical_qubits: Sequence[int] | None
-) -> list[Array]:
-    """Return the checked matrices of the measured qubits, qubit 0 first."""
-    qubits = None
-    if physical_qubits is not None:
-        qubits = qubit_list(physical_qubits, "physical_qubits", num_qubits)
-    if isinstance(readout, BackendV2):
-        if qubits is None:
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Tables (read, prepared): a 2×2 one for each qubit, or a single one for all of them.
+
+    They hold probabilities or, if ``is_counted``, counts. ``qubits`` are the physical ones.
+    """
+
+    tables: Array
+    is_counted: bool = False
+    qubits: tuple[int, ...] | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of qubits."""
+        return len(self.tables) * (self.tables.shape[1].bit_length() - 1)
+
+    def places(self, qubits: Sequence[int]) -> tuple[int, ...]:
+        """Return where these physical qubits are in the tables."""
+        covered = list(self.qubits or range(self.width))
+        for qubit in qubits:
+            if qubit not in covered:
+                raise InvalidDataError(
+                    f"the calibration of qubit {qubit} is missing; it covers qubits {covered}. "
+                    "Give readout errors for every qubit that was read, or readout=False."
+                )
+        return tuple(covered.index(qubit) for qubit in qubits)
+
+    def resampled(self, rng: np.random.Generator) -> Self:
+        """Return the calibration as another run of its circuits might have found it."""
+        if not self.is_counted:
+            return self
+        counts = self.tables.swapaxes(1, 2)
+        totals = counts.sum(axis=2)
+        shots = np.maximum(np.rint(totals), 1).astype(np.int64)
+        drawn = rng.multinomial(shots, counts / totals[..., None])
+        return replace(self, tables=drawn.swapaxes(1, 2).astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """The errors of the sites of one circuit, which are at ``places`` in a calibration."""
+
+    calibration: Calibration
+    places: tuple[int, ...]
+    is_twirled: bool = False
+
+    @cached_property
+    def factors(self) -> Array:
+        """P(read | actual) as tensor factors: one for each site, or one for all of them."""
+        tables = self.calibration.tables
+        tables = tables / tables.sum(axis=1, keepdims=True)
+        if tables.shape[1] == 2:
+            factors = tables[list(self.places)]
+        else:
+            factors = _marginal(tables[0], self.places)[None]
+        if not self.is_twirled:
+            return factors
+        # Random flips before the measurement leave only the chance of each pattern of errors.
+        actual = np.arange(factors.shape[1])
+        patterns = actual[:, None] ^ actual
+        return factors[:, patterns, actual].mean(axis=2)[:, patterns]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the sites' errors are independent."""
+        return bool(self.factors.shape[1] == 2)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether twirling the measurement would change nothing."""
+        return bool(np.allclose(self.factors, replace(self, is_twirled=True).factors))
+
+    @cached_property
+    def identity(self) -> bytes:
+        """Equal for equal errors."""
+        return (self.factors.round(12) + 0.0).tobytes()
+
+    def select(self, sites: Sequence[int]) -> Self:
+        """Return the errors of some of the sites."""
+        return replace(self, places=tuple(self.places[site] for site in sites))
+
+    def checked(self) -> Self:
+        """Return these errors, unless they leave nothing of some outcome."""
+        least = np.linalg.svd(self.factors, compute_uv=False)[:, -1]
+        if least.min() < _LEAST_CONTRAST:
+            place = self.places[int(least.argmin())]
+            qubit = (self.calibration.qubits or range(self.calibration.width))[place]
+            name = f"qubit {qubit} reads 0 and 1" if self.is_local else "the qubits reads states"
             raise InvalidDataError(
-                "a backend's readout errors need physical_qubits, the device's qubits that "
-                "were measured: a result does not record them."
+                f"the assignment matrix of {name} alike, so their counts say nothing."
             )
-        readout = {qubit: _reported(readout, qubit) for qubit in qubits}
-    elif isinstance(readout, LocalReadoutMitigator):
-        readout = {qubit: readout.assignment_matrix([qubit]) for qubit in readout.qubits}
-        if qubits is None and len(readout) == num_qubits:
-            qubits = list(readout)
-    if isinstance(readout, Mapping):
-        return [_checked(matrix, qubit) for qubit, matrix in _select(readout, qubits, num_qubits)]
-    if not isinstance(readout, list | tuple | np.ndarray):
-        raise InvalidDataError(
-            f"readout is a {type(readout).__name__}; expected a backend, a LocalReadoutMitigator, "
-            "or a 2×2 matrix for each qubit."
-        )
-    matrices = finite_array(readout, "readout")
-    if matrices.shape != (num_qubits, 2, 2):
-        raise InvalidDataError(
-            f"readout has shape {matrices.shape}; expected a 2×2 calibration matrix for each of "
-            f"the {num_qubits} qubits."
-        )
-    return [_checked(matrix, qubit) for qubit, matrix in enumerate(matrices)]
+        return self
 
 
-def qubit_list(values: Any, name: str, length: int | None = None) -> list[int]:
-    """Return distinct qubit numbers, ``length`` of them if that is given."""
-    qubits = [whole_number(value, name) for value in finite_array(values, name).ravel().tolist()]
-    if not qubits or len(set(qubits)) != len(qubits) or length not in (None, len(qubits)):
-        raise InvalidDataError(f"{name} is {qubits}; expected {length or 'some'} distinct qubits.")
-    return qubits
-
-
-def _select(
-    matrices: Mapping[Any, Any], qubits: list[int] | None, num_qubits: int
-) -> list[tuple[int, Any]]:
-    if qubits is None:
-        qubits = list(range(num_qubits))
-        if set(matrices) != set(qubits):
-            raise InvalidDataError(
-                f"the calibration is for qubits {list(matrices)}; give physical_qubits to say "
-                f"which {num_qubits} were measured, and in what order."
-            )
-    for qubit in qubits:
-        if qubit not in matrices:
-            raise InvalidDataError(
-                f"the calibration of qubit {qubit} is missing; it covers qubits {list(matrices)}."
-            )
-    return [(qubit, matrices[qubit]) for qubit in qubits]
-
-
-def _reported(backend: BackendV2, qubit: int) -> list[list[float]]:
-    """Return a device's two error rates, or else their mean twice."""
-    measure = backend.target.get("measure", {}).get((qubit,))
-    up = down = getattr(measure, "error", None)
-    # A fake backend reports its device's two rates, but simulates their mean.
-    if not any(_SIMULATOR.search(kind.__module__) for kind in type(backend).__mro__):
-        with suppress(AttributeError, KeyError, QiskitError):
-            reported = backend.properties().qubit_property(qubit)
-            up, down = reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
-    if up is None or down is None:
-        raise InvalidDataError(
-            f"the calibration of qubit {qubit} is missing: {backend.name} reports no readout error."
-        )
-    return [[1 - up, down], [up, 1 - down]]
-
-
-def _checked(matrix: Any, qubit: int) -> Array:
-    name = f"the assignment matrix of qubit {qubit}"
-    matrix = finite_array(matrix, name)
-    if matrix.shape != (2, 2) or matrix.min() < -1e-9:
-        raise InvalidDataError(f"{name} is {matrix.tolist()}; expected 2×2 probabilities.")
-    if np.abs(matrix.sum(axis=0) - 1).max() > 1e-4:
-        raise InvalidDataError(
-            f"{name} is {matrix.tolist()}; each column, P(read | actual), must add up to 1. "
-            "If the rows do, as in Aer's ReadoutError, transpose it."
-        )
-    if abs(matrix[0, 0] - matrix[0, 1]) < 1e-3:
-        raise InvalidDataError(f"{name} reads 0 and 1 alike, so the qubit's counts say nothing.")
-    return np.maximum(matrix, 0) / np.maximum(matrix, 0).sum(axis=0)
+def _marginal(matrix: Array, places: Sequence[int]) -> Array:
+    """Return the errors of some qubits, in this order, averaged over the others' states."""
+    width = len(matrix).bit_length() - 1
+    kept = [width - 1 - place for place in reversed(places)]
+    order = [*kept, *(axis for axis in range(width) if axis not in kept)]
+    tensor = matrix.reshape((2,) * 2 * width).transpose(*order, *(width + axis for axis in order))
+    size, rest = 2 ** len(places), 2 ** (width - len(places))
+    return tensor.reshape(size, rest, size, rest).sum(axis=1).mean(axis=2)

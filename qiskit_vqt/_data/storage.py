@@ -4,20 +4,28 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._checks import check_qubits, finite_array
+from .._checks import MAX_DIM, MAX_OUTCOMES, check_qubits, finite_array, qubit_list
 from .._errors import InvalidDataError, malformed_as, quoted
 from .._files import write_atomically
 from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
-from .bases import checked_local_basis
+from .bases import SiteBasis, check_complete, pauli_basis
 from .effects import effect_matrices
 from .observations import Observations
+from .outcomes import Outcomes
+from .pauli import whole_where_close
+from .pooling import Pool
+from .readout import Calibration, Readout
+from .records import AnyRecord, EffectRecord, Record
+from .repeats import Agreement
 
-_FORMAT, _VERSION = "qiskit-vqt", 1
+_FORMAT, _VERSION = "qiskit-vqt", 2
 
 
 def document(contents: dict[str, Any]) -> dict[str, Any]:
@@ -40,10 +48,10 @@ def reading(value: Any) -> Iterator[None]:
     """Check a document's version, and report whatever is missing from it as damage."""
     if not is_document(value):
         raise InvalidDataError("this was not saved by qiskit-vqt.")
-    if value.get("version") != _VERSION:
+    if value.get("version") not in range(1, _VERSION + 1):
         raise InvalidDataError(
             f"the format version is {quoted(value.get('version'))}; this release reads "
-            f"version {_VERSION}. A newer qiskit-vqt may read it."
+            f"versions up to {_VERSION}. A newer qiskit-vqt may read it."
         )
     with malformed_as("the saved file is damaged"):
         yield
@@ -65,8 +73,125 @@ def decode_complex(value: Any, name: str) -> Array:
     return real + 1j * imag
 
 
-def encode_observations(seen: Observations) -> dict[str, Any]:
-    """Return observations as JSON values."""
+def encode_data(pool: Pool) -> dict[str, Any]:
+    """Return data as JSON values: their records, and the dense table where it says all."""
+    saved: dict[str, Any] = {"notes": list(pool.notes)}
+    model = pool.model
+    if model is None or not isinstance(model.basis, SiteBasis):
+        agreement = pool.agreement and [pool.agreement.p_value, [*pool.agreement.misfits.items()]]
+        return saved | _encode_table(pool.observations) | {"agreement": agreement}
+    dim = prod(pool.dims)
+    is_small = dim <= MAX_DIM and len(pool.rows) * dim <= MAX_OUTCOMES
+    if model.basis.is_pauli and is_small and isinstance(pool.observations.measured, ProductMap):
+        saved |= _encode_table(pool.observations)
+    return saved | _encode_records(pool, model.basis)
+
+
+def decode_data(saved: dict[str, Any]) -> Pool:
+    """Return the data of any format."""
+    notes = tuple(map(str, saved.get("notes", ())))
+    records = _decode_records(saved) if "records" in saved else records_of(_decode_table(saved))
+    return Pool([replace(records[0], notes=notes), *records[1:]])
+
+
+def records_of(seen: Observations) -> list[AnyRecord]:
+    """Return the records of a dense table, with readout errors taken out of a Pauli basis."""
+    measured = seen.measured
+    if not (isinstance(measured, ProductMap) and isinstance(measured.family, LocalBasis)):
+        return [EffectRecord(seen)]
+    basis, readout = SiteBasis(measured.family.povms), None
+    if not basis.is_pauli and all(site.shape == (3, 2, 2, 2) for site in basis.povms):
+        matrices = np.array([np.einsum("rii->ri", site[0]).real for site in basis.povms])
+        ideal = pauli_basis(len(matrices))
+        if np.allclose(ideal.misread(matrices).povms, basis.povms, atol=1e-9):
+            basis, readout = ideal, Readout(Calibration(matrices), tuple(range(len(matrices))))
+    table = whole_where_close(seen.frequencies * (1 if seen.shots is None else seen.shots))
+    return [
+        Record(
+            tuple(setting),
+            Outcomes.from_table(row, basis.outcome_shape),
+            None if basis.is_pauli else basis,
+            has_shots=seen.shots is not None,
+            readout=readout,
+        )
+        for setting, row in zip(measured.settings.tolist(), table, strict=True)
+    ]
+
+
+def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
+    sources = {each.readout.calibration: None for each in pool.counted if each.readout}
+    places = {calibration: place for place, calibration in enumerate(sources)}
+    records = []
+    for record, setting in zip(pool.counted, pool.settings, strict=True):
+        readout = record.readout
+        records.append(
+            {
+                "setting": list(setting),
+                "counts": record.outcomes.as_mapping(),
+                "qubits": record.qubits and list(record.qubits),
+                "twirled": record.is_twirled,
+                "ran_directly": record.ran_directly,
+                "readout": readout and [places[readout.calibration], list(readout.places)],
+            }
+        )
+    return {
+        "records": records,
+        "has_shots": pool.counted[0].has_shots,
+        "povms": None if basis.is_pauli else [encode_complex(site) for site in basis.povms],
+        "calibrations": [
+            {"tables": each.tables.tolist(), "counted": each.is_counted, "qubits": each.qubits}
+            for each in sources
+        ],
+    }
+
+
+def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
+    basis = saved["povms"] and SiteBasis([_decode_povms(site) for site in saved["povms"]])
+    sites = basis or pauli_basis(len(saved["records"][0]["setting"]))
+    choices, width = [len(site) for site in sites.povms], len(sites.dims)
+    calibrations = [_decode_calibration(each) for each in saved["calibrations"]]
+    readouts: dict[Any, Readout] = {}
+    records: list[AnyRecord] = []
+    for each in saved["records"]:
+        setting, counts = _decode_settings([each["setting"]], choices)[0], each["counts"]
+        _require(set(map(len, counts)) == {width}, "the outcomes do not match the settings")
+        text = np.frombuffer("".join(counts).encode("ascii"), dtype=np.uint8)
+        digits = (text - ord("0")).reshape(-1, width)[:, ::-1]
+        outcomes = Outcomes(digits, finite_array(list(counts.values()), "the counts"))
+        _require((digits < sites.outcome_shape).all(), "an outcome is not in its basis")
+        _require(outcomes.counts.min() >= 0 < outcomes.total, "a count is negative")
+        readout, is_twirled = None, None if each["twirled"] is None else bool(each["twirled"])
+        if each["readout"] is not None:
+            source, places = each["readout"]
+            key = calibrations[source], tuple(qubit_list(places, "places", width)), bool(is_twirled)
+            readout = readouts[key] = readouts.get(key) or Readout(*key).checked()
+        records.append(
+            Record(
+                tuple(setting.tolist()),
+                outcomes,
+                basis,
+                bool(saved["has_shots"]),
+                each["qubits"] and tuple(qubit_list(each["qubits"], "qubits", width)),
+                is_twirled,
+                bool(each["ran_directly"]),
+                readout,
+            )
+        )
+    return records
+
+
+def _decode_calibration(saved: dict[str, Any]) -> Calibration:
+    tables = finite_array(saved["tables"], "a calibration")
+    size = tables.shape[2]
+    is_shaped = tables.shape[1:] == (2, 2) or (
+        tables.shape[:2] == (1, size) and size.bit_count() == 1
+    )
+    _require(is_shaped and tables.min() >= 0 < tables.sum(axis=1).min(), "a calibration is wrong")
+    qubits = saved["qubits"] and tuple(qubit_list(saved["qubits"], "qubits"))
+    return Calibration(tables, bool(saved["counted"]), qubits)
+
+
+def _encode_table(seen: Observations) -> dict[str, Any]:
     return {
         "measured": _encode_map(seen.measured),
         "unmeasured": seen.other_effects and _encode_map(seen.other_effects),
@@ -76,8 +201,7 @@ def encode_observations(seen: Observations) -> dict[str, Any]:
     }
 
 
-def decode_observations(saved: dict[str, Any]) -> Observations:
-    """Return the observations that :func:`encode_observations` was given."""
+def _decode_table(saved: dict[str, Any]) -> Observations:
     measured = _decode_map(saved["measured"])
     others = saved["unmeasured"] and _decode_dense(saved["unmeasured"])
     frequencies = finite_array(saved["frequencies"], "frequencies")
@@ -89,7 +213,12 @@ def decode_observations(saved: dict[str, Any]) -> Observations:
         _require(shots.shape == (len(frequencies), 1) and shots.min() > 0, "the shots are wrong")
     if measured.shape[1] > 1:
         _require(np.allclose(frequencies.sum(axis=1), 1), "frequencies do not add up to 1")
-    return Observations(measured, frequencies, shots, others, bool(saved["rate_known"]))
+    agreement = None
+    if saved.get("agreement"):
+        p_value, misfits = saved["agreement"]
+        agreement = Agreement(float(p_value), {int(row): float(size) for row, size in misfits})
+    is_known = bool(saved["rate_known"])
+    return Observations(measured, frequencies, shots, others, is_known, agreement=agreement)
 
 
 def _encode_map(measured: MeasurementMap) -> dict[str, Any]:
@@ -106,19 +235,26 @@ def _encode_map(measured: MeasurementMap) -> dict[str, Any]:
 def _decode_map(saved: dict[str, Any]) -> MeasurementMap:
     if saved["kind"] == "effects":
         return _decode_dense(saved)
-    settings = finite_array(saved["settings"], "settings")
-    check_qubits(settings.shape[1])
-    family: PauliObservables | LocalBasis
+    width = len(saved["settings"][0])
+    check_qubits(width)
     if saved["kind"] == "expectations":
-        family = PauliObservables(settings.shape[1])
-    else:
-        _require(len(saved["povms"]) == settings.shape[1], "the settings do not match the qubits")
-        family = checked_local_basis(
-            [_decode_effects(site) for site in saved["povms"]], len(settings)
-        )
-    in_range = (settings >= 0) & (settings < family.choices) & (settings == np.rint(settings))
+        return ProductMap(PauliObservables(width), _decode_settings(saved["settings"], [4] * width))
+    basis = SiteBasis([_decode_povms(site) for site in saved["povms"]])
+    return basis.maps(_decode_settings(saved["settings"], [len(s) for s in basis.povms]))[0]
+
+
+def _decode_settings(saved: Any, choices: list[int]) -> Array:
+    settings = finite_array(saved, "settings")
+    _require(settings.shape[1:] == (len(choices),), "the settings do not match the qubits")
+    in_range = (settings >= 0) & (settings < choices) & (settings == np.rint(settings))
     _require(in_range.all(), "a setting is not in its basis")
-    return ProductMap(family, settings.astype(int))
+    return settings.astype(int)
+
+
+def _decode_povms(saved: Any) -> Array:
+    povms = _decode_effects(saved)
+    check_complete(povms)
+    return povms
 
 
 def _decode_dense(saved: dict[str, Any]) -> DenseMap:

@@ -1,21 +1,19 @@
 """The state that was meant to be prepared."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Qubit
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector, partial_trace
+from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from .._arrays import Array, dagger
-from .._checks import MAX_QUBITS, check_qubits, check_table, finite_array
+from .._checks import check_qubits, check_table, finite_array
+from .._circuits.simulation import ideal_state
+from .._circuits.steps import final_measurements, steps_of
 from .._errors import InvalidDataError
 
 _ROUNDING = 5e-3
-_MAX_SIMULATED_QUBITS = 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,53 +72,49 @@ class Target:
         return min(1.0, float(np.sqrt(overlaps[overlaps > 1e-15]).sum() ** 2))
 
 
-def ideal_state(
-    circuit: QuantumCircuit, indices: Sequence[int]
-) -> Statevector | DensityMatrix | None:
-    """Return the state of these qubits, or None if the circuit has no one such state in reach.
-
-    Only the qubits that can influence them are simulated, however wide the circuit is.
-    """
-    cone: dict[Qubit, None] = dict.fromkeys(circuit.qubits[index] for index in indices)
-    kept = []
-    for step in reversed(circuit.data):
-        if step.name not in ("barrier", "delay") and any(qubit in cone for qubit in step.qubits):
-            if step.clbits or step.is_control_flow():
-                return None
-            cone |= dict.fromkeys(step.qubits)
-            kept.append(step)
-    if len(cone) > _MAX_SIMULATED_QUBITS:
-        return None
-    small, touched, is_pure = QuantumCircuit(list(cone)), set[Qubit](), True
-    for step in reversed(kept):
-        resets = step.name in ("reset", "initialize") and not touched.isdisjoint(step.qubits)
-        is_pure &= not resets and step.name not in ("kraus", "superop", "quantum_channel")
-        touched.update(step.qubits)
-        small.append(step)
-    if not is_pure and len(cone) > MAX_QUBITS:
-        return None
-    try:
-        state = Statevector(small) if is_pure else DensityMatrix(small)
-    except (QiskitError, TypeError):
-        return None
-    others = range(len(indices), len(cone))
-    return partial_trace(state, others) if others else state
-
-
 def _circuit_target(circuit: QuantumCircuit, dim: int | None) -> Statevector | DensityMatrix:
-    if dim not in (None, 2**circuit.num_qubits):
-        raise InvalidDataError(
-            f"the target circuit has {circuit.num_qubits} qubits, but the state that was "
-            f"measured has dimension {dim}."
-        )
-    check_qubits(circuit.num_qubits)
-    state = ideal_state(circuit.remove_final_measurements(inplace=False), range(circuit.num_qubits))
+    """Return the state before the final measurements, with the qubits as those read them."""
+    steps = steps_of(circuit)
+    final = final_measurements(steps)
+    read = {clbit: steps[position].qubits[0] for clbit, position in sorted(final.items())}
+    qubits = _qubit_order(circuit, read, dim)
+    check_qubits(len(qubits))
+    last = set(final.values())
+    state = ideal_state([step for at, step in enumerate(steps) if at not in last], qubits)
     if state is None:
         raise InvalidDataError(
-            "the target circuit prepares no single state: it has a mid-circuit measurement, "
-            "control flow, an unbound parameter or an opaque gate."
+            "the target circuit cannot be simulated: it has an unbound parameter, an opaque "
+            "gate, a loop or an expression, or too many qubits influence the measured ones. "
+            "Give the target as a vector or a matrix."
         )
     return state
+
+
+def _qubit_order(circuit: QuantumCircuit, read: dict[int, int], dim: int | None) -> list[int]:
+    layout = circuit.layout
+    logical = list(layout.final_index_layout() if layout else range(circuit.num_qubits))
+    dim = dim or 2 ** len(logical)
+    by_register = [
+        [read[index] for bit in register if (index := circuit.find_bit(bit).index) in read]
+        for register in circuit.cregs
+    ]
+    for orders in ([list(read.values())], by_register):
+        fitting = {tuple(each) for each in orders if 2 ** len(each) == 2 ** len(set(each)) == dim}
+        if len(fitting) == 1 and read:
+            return list(fitting.pop())
+    if 2 ** len(logical) != dim:
+        measured = f" and measures {len(read)}" if read else ""
+        size = f"{dim.bit_length() - 1} qubits" if dim.bit_count() == 1 else f"dimension {dim}"
+        raise InvalidDataError(
+            f"the target circuit has {len(logical)} qubits{measured}, but the state that was "
+            f"measured has {size}. End the circuit with measurements of just those qubits."
+        )
+    if [qubit for qubit in logical if qubit in read.values()] != [*dict.fromkeys(read.values())]:
+        raise InvalidDataError(
+            "the target circuit measures some of its qubits, out of order, so it does not say "
+            "which is qubit 0. Measure them all, or none."
+        )
+    return logical
 
 
 def _matrix_factor(matrix: Array) -> Array:

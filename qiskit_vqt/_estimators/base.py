@@ -10,7 +10,7 @@ from qiskit_experiments.library.tomography.basis import MeasurementBasis
 
 from .._arrays import Array, dagger
 from .._data import Observations, observations_of
-from .._data.branches import host_metadata, split_into_branches
+from .._data.branches import fitter_records, host_metadata, split_into_branches
 from .._errors import ConvergenceError, InvalidDataError, unknown_name
 from .._solvers.solution import Solution
 from .._threads import blas_threads_for
@@ -56,14 +56,10 @@ class Estimator(ABC):
 
         Conditional data give a list of states, each scaled by its probability.
         """
-        branches = split_into_branches(
-            outcome_data,
-            measurement_data,
-            preparation_data,
-            measurement_basis,
-            measurement_qubits,
-            conditional_measurement_indices,
+        records = fitter_records(
+            outcome_data, measurement_data, preparation_data, measurement_basis, measurement_qubits
         )
+        branches = split_into_branches(records, len(outcome_data), conditional_measurement_indices)
         estimator = self._with_options(fitter_options)
         states, evidence = [], []
         for branch in branches:
@@ -71,6 +67,8 @@ class Estimator(ABC):
             states.append(branch.weighted(fit.state if fit else None))
             evidence.append({"objective": fit.objective, **fit.evidence} if fit else {})
         metadata = {"fitter": self.name, "converged": True, **host_metadata(branches)}
+        # A composite experiment's child data keep no other trace of their basis.
+        metadata["plain_paulis"] = records[0].basis is None and records[0].readout is None
         if len(states) > 1:
             return states, metadata | {"components": evidence}
         return states[0], metadata | evidence[0]

@@ -7,9 +7,9 @@ import numpy as np
 from .._checks import number
 from .._data import Observations
 from .._errors import unknown_name
+from .._losses import Gaussian, LeastSquares, Loss, Multinomial
 from .._solvers.entropy import Constraints, maximise_entropy
 from .._solvers.factored import SmoothProblem, solve_factored
-from .._solvers.losses import Gaussian, LeastSquares, Loss, Multinomial
 from .._solvers.solution import Solution
 from .._solvers.two_stage import fit_then_maximise_entropy, likelihood_aim
 from .base import Estimator

@@ -1,24 +1,52 @@
 """The analysis that turns a report into analysis results."""
 
+from dataclasses import replace
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
-from qiskit_experiments.library.tomography import StateTomographyAnalysis
-from qiskit_experiments.library.tomography.fitters import postprocess_fitter, tomography_fitter_data
+from qiskit_experiments.library.tomography import StateTomography, StateTomographyAnalysis
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 from uncertainties import ufloat
 
 from .._checks import check_qubits, seed_sequence
-from .._data import Target
-from .._data.branches import PROCESS_REFUSAL, Branch, host_metadata, split_into_branches
+from .._data.branches import (
+    PROCESS_REFUSAL,
+    Branch,
+    conditional_sites,
+    host_metadata,
+    split_into_branches,
+)
+from .._data.records import Record
 from .._errors import InvalidDataError, unknown_name
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
+from .._readers.load import analysis_records
 from .._report import Report, reconstruct
+from .._report.notes import NO_TARGET
 from .._report.reconstruct import check_statistics
+from .targets import (
+    as_circuit,
+    branch_target,
+    checked_target,
+    conditions_of,
+    fingerprint,
+    own_target,
+)
 
+# The key under which our experiment's metadata name its target.
+TARGET_NAME = "target_name"
 # The stock analysis's names for the same things.
 _SYNONYMS = {"target_bootstrap_samples": "bootstrap", "target_bootstrap_seed": "seed"}
+
+
+class _Claim(NamedTuple):
+    """The options that an experiment sets when it is given an analysis."""
+
+    measurement_basis: Any
+    measurement_qubits: Any
+    target: Any
 
 
 class PartialTomographyAnalysis(StateTomographyAnalysis):
@@ -27,7 +55,7 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
     The results are the stock ``state``, ``state_fidelity`` and ``positive``, with ``entropy``,
     ``purity``, ``fidelity_bounds`` and ``goodness_of_fit``. One figure is attached, and the
     whole :class:`Report` as the artifact "report". Conditional tomography gives the results
-    of each condition, with no fidelity and no figure.
+    and the report of each condition, with no figure. Several experiments may share one analysis.
 
     Each argument is also an analysis option. The stock options apply too.
 
@@ -40,6 +68,11 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         plot: Whether to attach the figure.
     """
 
+    # Defaults for an analysis that was pickled without them.
+    _claims: list[_Claim] = []  # noqa: RUF012
+    _changed: frozenset[str] = frozenset()
+    _is_claiming = False
+
     def __init__(
         self,
         fitter: str | Estimator = DEFAULT_ESTIMATOR,
@@ -51,6 +84,8 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         plot: bool = True,
     ) -> None:
         super().__init__()
+        # Copies share the list of claims, but each has its own options that were set since.
+        self._claims = []
         self.set_options(
             fitter=fitter,
             confidence=confidence,
@@ -75,6 +110,8 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
 
     def set_options(self, **fields: Any) -> None:
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
+        if fields.pop("broadcast", False):  # Some options are then meant for other analyses.
+            fields = {name: value for name, value in fields.items() if name in self.options}
         for name in fields:
             if name not in self.options:
                 raise unknown_name("analysis option", name, self.options)
@@ -89,15 +126,50 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         if (qubits := merged["measurement_qubits"]) is not None:
             check_qubits(len(qubits))
             if fields.get("target") is not None:
-                Target.of(fields["target"], prod(merged["measurement_basis"].matrix_shape(qubits)))
+                is_whole = not merged["conditional_measurement_indices"]
+                dim = prod(merged["measurement_basis"].matrix_shape(qubits))
+                checked_target(fields["target"], dim if is_whole else None)
         super().set_options(**fields)
+        # An experiment's constructor sets its measurement, and then the target alone.
+        if self._is_claiming and set(fields) == {"target"}:
+            self._claims.append(_Claim(*(self.options[name] for name in _Claim._fields)))
+            self._changed = frozenset()
+        else:
+            self._changed |= set(fields)
+        self._is_claiming = {"measurement_basis", "measurement_qubits"} <= set(fields)
+
+    def _basis_of(self, experiment: Any) -> Any:
+        """Return the basis in which this analysis would read an experiment's counts."""
+        if len(self._claims) < 2 or "measurement_basis" in self._changed:
+            return self.options.measurement_basis
+        return experiment.config().kwargs.get("measurement_basis") or PauliMeasurementBasis()
+
+    def _claim(self, data: ExperimentData) -> _Claim:
+        """Return the measurement and the target of these data's own experiment."""
+        current = _Claim(*(self.options[name] for name in _Claim._fields))
+        experiment, claims = data.experiment, self._claims
+        is_own = getattr(getattr(experiment, "analysis", None), "_claims", None) is claims
+        if len(claims) > 1 and (is_own or experiment is None):
+            qubits, name = data.metadata.get("m_qubits"), data.metadata.get(TARGET_NAME)
+            claims = [each for each in claims if list(each.measurement_qubits) == qubits]
+            claims = [each for each in claims if name in (None, fingerprint(each.target))]
+        found = claims[-1] if claims else current
+        if is_own and TARGET_NAME not in data.metadata and isinstance(experiment, StateTomography):
+            found = _Claim(self._basis_of(experiment), found[1], _stock_target(experiment))
+        elif experiment is None:
+            _check_alike(claims, self._changed)
+        return found._replace(
+            **{name: self.options[name] for name in self._changed & {*found._fields}}
+        )
 
     def _run_analysis(
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
-        options, branches = self.options, self._branches(experiment_data)
-        is_conditional = bool(branches[0].condition)
-        reports = [self._report(branch, is_conditional) for branch in branches]
+        options, claim = self.options, self._claim(experiment_data)
+        records, outcomes = analysis_records(experiment_data, *claim[:2])
+        fixed = conditional_sites(options.conditional_measurement_indices, len(records[0].setting))
+        branches = split_into_branches(records, outcomes, fixed)
+        reports = [self._report(branch, claim.target, records[0], fixed) for branch in branches]
         pairs = list(zip(branches, reports, strict=True))
         states, extras = postprocess_fitter(
             [branch.weighted(report.state.data if report else None) for branch, report in pairs],
@@ -120,42 +192,58 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         for result in results:
             result.extra.update(options.extra)
         artifacts = [ArtifactData(name="report", data=report) for report in reports if report]
-        drawn = [] if is_conditional or not options.plot else reports
-        return [*results, *artifacts], [report.plot() for report in drawn if report]
+        wanted = getattr(self, "_generate_figures", "always") if options.plot else "never"
+        figures = [
+            report.plot()
+            for branch, report in pairs
+            if report and not branch.condition and wanted != "never"
+            if wanted != "selective" or report.quality == "bad"
+        ]
+        return [*results, *artifacts], figures
 
-    def _branches(self, experiment_data: ExperimentData) -> list[Branch]:
-        options, runs = self.options, experiment_data.data()
-        if not runs or any("m_idx" not in (run.get("metadata") or {}) for run in runs):
-            raise InvalidDataError(
-                "there are no tomography data: expected circuits with m_idx in their metadata. "
-                "For other results, use load with settings, then reconstruct."
-            )
-        width = len(runs[0]["metadata"]["m_idx"])
-        check_qubits(width)
-        qubits = options.measurement_qubits
-        if qubits is None:
-            qubits = experiment_data.metadata.get("m_qubits", range(width))
-        shape = options.measurement_basis.outcome_shape(qubits)
-        outcomes, _, settings, preparations = tomography_fitter_data(runs, outcome_shape=shape)
-        conditional = options.conditional_measurement_indices
-        if isinstance(conditional, bool):
-            conditional = range(width) if conditional else None
-        return split_into_branches(
-            outcomes, settings, preparations, options.measurement_basis, qubits, conditional
-        )
-
-    def _report(self, branch: Branch, is_conditional: bool) -> Report | None:
+    def _report(
+        self, branch: Branch, target: Any, record: Record, fixed: list[int]
+    ) -> Report | None:
         if branch.data is None:
             return None
         options = self.options
-        return reconstruct(
+        target, reason = branch_target(target, branch, record.basis, fixed)
+        report = reconstruct(
             branch.data,
             as_estimator(options.fitter, options.fitter_options),
-            target=None if is_conditional else options.target,
+            target=target,
             confidence=options.confidence,
             bootstrap=options.bootstrap,
             seed=options.seed,
             n_jobs=options.n_jobs,
+        )
+        notes = [reason if reason and note == NO_TARGET else note for note in report.notes]
+        if branch.condition:
+            condition = ", ".join(f"{name} = {value}" for name, value in branch.condition.items())
+            share = f"a share {branch.probability:.3f} of the shots"
+            notes.insert(0, f"This is the state given {condition}, {share}.")
+        return replace(report, notes=tuple(notes))
+
+
+def _stock_target(experiment: StateTomography) -> Any:
+    """Return a stock experiment's target. Its own default misses nested resets and conditions."""
+    config = experiment.config()
+    arguments = config.kwargs
+    if not isinstance(target := arguments.get("target", "default"), str):
+        return target
+    circuit = as_circuit(config.args[0] if config.args else arguments["circuit"])
+    indices = arguments.get("measurement_indices") or range(circuit.num_qubits)
+    conditions = conditions_of(circuit, arguments.get("conditional_circuit_clbits"))
+    return own_target(circuit, list(indices), conditions)
+
+
+def _check_alike(claims: list[_Claim], changed: frozenset[str]) -> None:
+    targets = {fingerprint(each.target) for each in claims if "target" not in changed}
+    bases = [each.measurement_basis for each in claims if "measurement_basis" not in changed]
+    if len(targets) > 1 or any(basis != bases[0] for basis in bases):
+        raise InvalidDataError(
+            "several experiments share this analysis, and these data do not say which one they "
+            "are from. Give each experiment a PartialTomographyAnalysis of its own."
         )
 
 
@@ -179,11 +267,12 @@ def _figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
     if report.errors or report.bootstrap_failures:
         bootstrap["bootstrap_samples"] = list(report.bootstrap_fidelities)
         bootstrap["bootstrap_failures"] = report.bootstrap_failures
+    misfit = {"misfit": report.misfit, "misfit_settings": report.misfit_settings}
     figures = [
         ("state_fidelity", with_error("fidelity"), bootstrap),
         ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
         ("entropy", with_error("entropy"), {"unit": "bits"}),
         ("purity", with_error("purity"), {}),
-        ("goodness_of_fit", report.goodness_of_fit, {}),
+        ("goodness_of_fit", report.goodness_of_fit, misfit),
     ]
     return [figure for figure in figures if figure[1] is not None]

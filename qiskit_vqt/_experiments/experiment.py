@@ -1,6 +1,7 @@
 """State tomography on some of the Pauli settings."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,56 @@ from qiskit.quantum_info import Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit_experiments.framework import BaseAnalysis
 from qiskit_experiments.library.tomography import StateTomography
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
-from .._checks import check_qubits
-from .._data import Target
+from .._checks import check_qubits, qubit_list
 from .._data.labels import clean_label, index_labels, label_indices
-from .._data.readout import qubit_list
-from .._data.target import ideal_state
 from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
+from .._readers.jobs.records import MEASURED_BEFORE
 from .._statistics.choose import choose_settings
-from .analysis import PartialTomographyAnalysis
+from .analysis import TARGET_NAME, PartialTomographyAnalysis
+from .routing import routed_circuits, stamped
+from .targets import (
+    as_circuit,
+    checked_target,
+    conditions_of,
+    fingerprint,
+    measures_first,
+    own_target,
+)
 
 
-class PartialStateTomography(StateTomography):
+class RoutedTomography(StateTomography):
+    """``StateTomography`` whose settings all measure one routing of the preparation."""
+
+    _facts: Mapping[str, Any] = {"basis": "pauli"}
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return a circuit for each setting."""
+        circuits = super().circuits()
+        for circuit in circuits:
+            circuit.metadata = stamped(circuit.metadata, **self._facts)
+        return circuits
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        basis, tails = PauliMeasurementBasis(), []
+        for circuit in self.circuits():
+            tails.append(basis.circuit(circuit.metadata["m_idx"]))
+            tails[-1].name, tails[-1].metadata = circuit.name, circuit.metadata
+        options = {**self.transpile_options, "initial_layout": list(self.physical_qubits)}
+        return routed_circuits(self._circuit, self._meas_indices, tails, self.backend, options)
+
+    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
+        # Saved experiment data keep nothing of the sampler.
+        twirling = getattr(getattr(sampler, "options", None), "twirling", None)
+        is_twirled = getattr(twirling, "enable_measure", False) is True and not self._backend_run
+        for circuit in circuits:
+            circuit.metadata = stamped(circuit.metadata, twirled=is_twirled)
+        return super()._run_jobs(circuits, sampler, **options)
+
+
+class PartialStateTomography(RoutedTomography):
     """``StateTomography`` on a few Pauli settings, with :class:`PartialTomographyAnalysis`.
 
     Args:
@@ -32,7 +70,8 @@ class PartialStateTomography(StateTomography):
             settings, which :func:`choose_settings` then picks for the target.
         fitter: An estimator or its name.
         seed: Breaks ties between equally good settings.
-        target: The intended state. The default is the circuit's ideal state, if it has one.
+        target: The intended state, or for conditional tomography a mapping from the outcomes of
+            the conditional bits to states. The default is the circuit's own ideal state or states.
         analysis: Another analysis, or None for none. ``fitter`` is for the default one.
 
     The other arguments are those of ``StateTomography``.
@@ -58,14 +97,19 @@ class PartialStateTomography(StateTomography):
         target: Any = "default",
         analysis: BaseAnalysis | str | None = "default",
     ) -> None:
-        circuit = _as_circuit(circuit)
+        given, circuit = circuit, as_circuit(circuit)
         if physical_qubits is not None:
             physical_qubits = qubit_list(physical_qubits, "physical_qubits", circuit.num_qubits)
         indices = _measured_indices(measurement_indices, circuit.num_qubits)
+        conditions = conditions_of(given, conditional_circuit_clbits)
         if isinstance(target, str) and target == "default":
-            target = ideal_state(circuit, indices)
+            target = own_target(circuit, indices, conditions)
         elif target is not None:
-            target = Target.of(target, 2 ** len(indices)).as_qiskit()
+            target = _given_target(target, circuit, indices, conditions)
+        if not conditions and measures_first(circuit, indices):
+            self._facts = {**self._facts, "measured": True}
+            warnings.warn(MEASURED_BEFORE, stacklevel=2)
+        self._target_name = fingerprint(target)
         if isinstance(analysis, str):
             analysis = PartialTomographyAnalysis(fitter)
         elif fitter != DEFAULT_ESTIMATOR:
@@ -76,10 +120,13 @@ class PartialStateTomography(StateTomography):
             physical_qubits=physical_qubits,
             measurement_indices=indices,
             basis_indices=_basis_indices(settings, len(indices), target, seed),
-            conditional_circuit_clbits=conditional_circuit_clbits,
+            conditional_circuit_clbits=conditions or False,
             analysis=analysis,
             target=target,
         )
+
+    def _metadata(self) -> dict[str, Any]:
+        return {**super()._metadata(), TARGET_NAME: self._target_name}
 
     @property
     def settings(self) -> list[str]:
@@ -87,15 +134,18 @@ class PartialStateTomography(StateTomography):
         return index_labels(np.array([row for _, row in self.experiment_options.basis_indices]))
 
 
-def _as_circuit(source: Any) -> QuantumCircuit:
-    if isinstance(source, QuantumCircuit):
-        return source
-    circuit = QuantumCircuit(source.num_qubits)
-    if isinstance(source, Statevector):
-        circuit.initialize(source)
-    else:
-        circuit.append(source, circuit.qubits)
-    return circuit
+def _given_target(
+    target: Any, circuit: QuantumCircuit, indices: list[int], conditions: list[int]
+) -> Any:
+    """Return the target. A circuit like the experiment's stands for the same part of its state."""
+    if isinstance(target, QuantumCircuit) and target.num_qubits == circuit.num_qubits:
+        is_same_layout = target.layout is None or target == circuit
+        if conditions and max(conditions) < target.num_clbits:
+            return own_target(target, indices, conditions)
+        if len(indices) < circuit.num_qubits and is_same_layout:
+            found = own_target(target.remove_final_measurements(inplace=False), indices, [])
+            target = target if found is None else found
+    return checked_target(target, 2 ** len(indices))
 
 
 def _measured_indices(given: Sequence[int] | None, num_qubits: int) -> list[int]:
@@ -112,6 +162,8 @@ def _basis_indices(settings: Any, width: int, target: Any, seed: int | None) -> 
     if isinstance(settings, str):
         settings = [settings]
     elif not np.iterable(settings):
+        if isinstance(target, Mapping):
+            target = None  # The settings must serve every condition.
         settings = choose_settings(settings, target=target, num_qubits=width, seed=seed)
     indices = label_indices(map(clean_label, settings))
     if indices.shape[1] != width:

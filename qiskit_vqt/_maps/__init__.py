@@ -3,6 +3,14 @@
 from .base import MeasurementMap
 from .dense import DenseMap
 from .families import LocalBasis, PauliObservables
+from .misread import MisreadMap
 from .product import ProductMap
 
-__all__ = ["DenseMap", "LocalBasis", "MeasurementMap", "PauliObservables", "ProductMap"]
+__all__ = [
+    "DenseMap",
+    "LocalBasis",
+    "MeasurementMap",
+    "MisreadMap",
+    "PauliObservables",
+    "ProductMap",
+]

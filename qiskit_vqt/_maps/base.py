@@ -27,6 +27,16 @@ class MeasurementMap(ABC):
         """The number of effects."""
         return self.shape[0] * self.shape[1]
 
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The subsystems' dimensions, least significant first."""
+        dim = self.dim
+        return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
+
+    def complement(self) -> Self | None:
+        """Return the map of the settings that were not measured, if this one knows them."""
+        return None
+
     def forward(self, state: Array) -> Array:
         """Return tr(E state) for every effect."""
         return self.apply(self.coordinates.of(state))
@@ -63,6 +73,10 @@ class MeasurementMap(ABC):
     @abstractmethod
     def effect_sum(self) -> Array:
         """Return the sum of all the effects."""
+
+    @abstractmethod
+    def gram_diagonal(self) -> Array:
+        """Return about the diagonal of AᵀA, where A is :meth:`apply`: a preconditioner."""
 
     @abstractmethod
     def num_parameters(self) -> int:

@@ -34,6 +34,9 @@ class DenseMap(MeasurementMap):
     def effect_sum(self) -> Array:
         return self.effects().sum(axis=0)
 
+    def gram_diagonal(self) -> Array:
+        return (self.rows**2).sum(axis=0)
+
     def num_parameters(self) -> int:
         rows = np.vstack([self.rows, np.eye(self.dim).ravel()])
         norms = np.linalg.norm(rows, axis=1, keepdims=True)

@@ -18,7 +18,7 @@ from .coordinates import Kronecker, local_basis, product_coordinates
 
 PAULI_LETTERS = "ZXY"
 PAULI_MATRICES = np.sqrt(2) * local_basis(2)
-_PAULI_PROJECTORS = np.array(
+PAULI_PROJECTORS = np.array(
     [[(np.eye(2) + sign * pauli) / 2 for sign in (1, -1)] for pauli in PAULI_MATRICES[1:]]
 )
 
@@ -49,6 +49,10 @@ class Family(ABC):
     def features_transpose(self, weights: Array) -> Array:
         """Apply the transpose of :meth:`features`."""
         return weights if self.is_orthogonal else self._transform.apply_transpose(weights)
+
+    def gram_diagonal(self, weights: Array) -> Array:
+        """Return the diagonal of KᵀDK, where K takes coordinates to features."""
+        return Kronecker([site**2 for site in self.site_features]).apply_transpose(weights)
 
     def other_settings(self, settings: Array) -> Array:
         """Return the settings that are not among these."""
@@ -88,20 +92,7 @@ class LocalBasis(Family):
     @classmethod
     def pauli(cls, num_qubits: int) -> "LocalBasis":
         """Return the ideal Z, X and Y measurements."""
-        return cls([_PAULI_PROJECTORS] * num_qubits)
-
-    @cached_property
-    def is_pauli(self) -> bool:
-        """Whether the choices are Z, X and Y, with or without readout errors."""
-        if any(site.shape != _PAULI_PROJECTORS.shape for site in self.povms):
-            return False
-        axes = [np.abs(site[1:, 1:]) for site in self.site_features]
-        return all(np.array_equal(axis > 1e-9, np.eye(3, dtype=bool)) for axis in axes)
-
-    def with_readout(self, assignments: Sequence[Array]) -> "LocalBasis":
-        """Return this basis read through one matrix P(read | actual) for each site."""
-        pairs = zip(assignments, self.povms, strict=True)
-        return LocalBasis([np.einsum("ra,caij->crij", matrix, site) for matrix, site in pairs])
+        return cls([PAULI_PROJECTORS] * num_qubits)
 
     def feature_indices(self, settings: Array) -> Array:
         indices = np.zeros((len(settings), 1), dtype=np.intp)

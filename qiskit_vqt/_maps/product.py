@@ -26,6 +26,10 @@ class ProductMap(MeasurementMap):
         self.coordinates = family.coordinates
         self._scale = family.scale
 
+    @property
+    def dims(self) -> tuple[int, ...]:
+        return self.family.dims
+
     def apply(self, point: Array) -> Array:
         gathered = self.family.features(point).take(self._indices)
         return self.family.mixer.apply(self._scale * gathered)
@@ -39,7 +43,6 @@ class ProductMap(MeasurementMap):
         return type(self)(self.family, self.settings[rows])
 
     def complement(self) -> Self:
-        """Return the map of the family's other settings."""
         return type(self)(self.family, self.family.other_settings(self.settings))
 
     def effects(self) -> Array:
@@ -53,6 +56,9 @@ class ProductMap(MeasurementMap):
         """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
         reads = np.bincount(self._indices.ravel(), minlength=self.family.num_features)
         return self._scale**2 * reads
+
+    def gram_diagonal(self) -> Array:
+        return self.family.gram_diagonal(self.feature_weights)
 
     def num_parameters(self) -> int:
         """Return the count, or an upper bound for a large basis with dependent features."""

@@ -1,17 +1,24 @@
 """The one door for jobs, results and files."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from .._arrays import Array
+from qiskit_experiments.framework import ExperimentData
+
 from .._data import TomographyData
-from .._data.readout import qubit_list
-from .._errors import InvalidDataError, located, malformed_as
-from .circuits import JobReading, read_runs
+from .._data.data import misread
+from .._data.pooling import group
+from .._data.records import AnyRecord, Key, Record
+from .._errors import InvalidDataError, located, malformed_as, quoted
+from .files.columns import IGNORED_COLUMN
+from .jobs.experiments import held_runs
+from .jobs.readout import MISSING_CALIBRATION
+from .jobs.records import job_records
+from .jobs.runs import Run
 from .options import Options
-from .pooling import pool
-from .runs import Run
 from .sources import is_path, pieces
 
 _MALFORMED = "this is damaged, or is not tomography data in a known form"
@@ -28,13 +35,17 @@ def load(
     readout: Any = None,
     physical_qubits: Sequence[int] | None = None,
     measurement_indices: Sequence[int] | None = None,
+    column: str | int | None = None,
+    twirled: bool | None = None,
 ) -> TomographyData:
-    """Read tomography data. An option that applies to nothing in the source is an error.
+    """Read the tomography data of one state, summed over any conditional bits.
+
+    A source of several states is an error, and so is an option that applies to nothing in it.
 
     Args:
         source: A finished job, a sampler's or an Executor's result, a ``Result``,
-            ``ExperimentData``, the path of any of these as JSON, the path of a count file or
-            of saved data, or a list of such sources to pool.
+            ``ExperimentData``, the path of any of these as JSON, the path of IBM's download, a
+            count file, a workbook or saved data, or a list of such sources to pool.
         settings: For results whose metadata do not name them: a label or a ``basis_indices``
             list for each circuit, or None for a circuit to leave out.
         register: The classical register with the tomography bits. The default is "c_tomo",
@@ -43,13 +54,18 @@ def load(
         qubit_order: The side on which qubit 0 is written, "right" or "left"; or a pair, for
             labels and for outcomes. The default is "right", and "left" for photon lists.
         circular: What R means in a photon list: "H-iV" (the default) or "H+iV".
-        readout: Readout errors, as for :meth:`TomographyData.with_readout`. By default a
-            mitigated job's own calibration is used; True insists on it, and False ignores it.
-        physical_qubits: The device's qubits that were measured, qubit 0 first.
-        measurement_indices: What a mitigated experiment was given under this name, if
-            anything. Only ``ExperimentData`` records it.
+        readout: Readout errors, as for :meth:`TomographyData.with_readout`. By default those
+            that the source holds are used, if any. True takes the job's calibration circuits or
+            else its device's properties, and False takes none.
+        physical_qubits: The device's qubits that were measured, qubit 0 first, where the source
+            does not record them.
+        measurement_indices: What a mitigated experiment was given under this name, for a result
+            without its job.
+        column: The heading of a table's column of counts, or its number, from 1.
+        twirled: Whether the measurements were twirled, where the source does not say.
     """
     options = Options(
+        readout,
         settings=settings,
         register=register,
         shots=shots,
@@ -57,79 +73,104 @@ def load(
         circular=circular,
         physical_qubits=physical_qubits,
         measurement_indices=measurement_indices,
+        column=column,
+        twirled=twirled,
     )
-    parts, runs = _gather(source, options)
+    states = read_states(source, options, by_condition=False)
+    if len(states) > 1:
+        names = " and ".join(dict.fromkeys(name for key in states for name, _ in key))
+        place = f"{os.fsdecode(source)}: " if is_path(source) else ""
+        raise InvalidDataError(
+            f"{place}this holds {len(states)} states, told apart by {names}: "
+            f"{quoted(list(_by_value(states)))}. load_all gives the data of each; if they are "
+            "one state, load a list of those."
+        )
+    return next(iter(states.values()))
+
+
+def load_all(source: Any, **options: Any) -> dict[Any, TomographyData]:
+    """Read a source of several states. It takes the options of :func:`load`.
+
+    Returns:
+        The data of each state, under what tells it from the others: the index of its component
+        or sweep point, the outcome of its conditional bits as an integer, or its value in a
+        table's label column. Where several of these vary the key is a tuple, and the key of a
+        source's only state is ``()``.
+    """
+    return _by_value(read_states(source, Options(**options), by_condition=True))
+
+
+def read_states(source: Any, options: Options, by_condition: bool) -> dict[Key, TomographyData]:
+    """Return the data of each state under its whole key."""
+    records, runs = _gather(source, options)
     with malformed_as(_MALFORMED):
-        jobs = read_runs(runs, options)
-    parts += jobs.parts
-    names = ", ".join(dict.fromkeys(name for name, _ in [*parts, *runs] if _is_file(name)))
-    with located(names):
-        if not parts:
+        records += job_records(runs, options, by_condition)
+    names = dict.fromkeys([*(record.source for record in records), *(name for name, _ in runs)])
+    with located(", ".join(name for name in names if name and not name.startswith("<"))):
+        if not records:
             raise InvalidDataError("there are no data: no circuit is state tomography.")
-        parts = [(name, _mitigated(data, readout, jobs, options)) for name, data in parts]
         options.check_all_used()
-    return pool(parts)
+    pools = group(records)
+    for note in {note for pool in pools.values() for note in pool.notes}:
+        if note.startswith(IGNORED_COLUMN):
+            warnings.warn(note, stacklevel=3)
+    return {key: TomographyData(pool) for key, pool in pools.items()}
 
 
-def _gather(
-    source: Any, options: Options
-) -> tuple[list[tuple[str, TomographyData]], list[tuple[str, list[Run]]]]:
-    """Return the data, and the runs that are still to be interpreted, each under a name."""
+def analysis_records(data: ExperimentData, basis: Any, qubits: Any) -> tuple[list[Record], int]:
+    """Return the records for an analysis, and how many outcomes their conditional bits have."""
+    runs = held_runs(data)
+    if not runs or any("m_idx" not in run.metadata for run in runs):
+        raise InvalidDataError(
+            "there are no tomography data: expected circuits with m_idx in their metadata. "
+            "For other results, use load with settings, then reconstruct."
+        )
+    metadata = {**data.metadata, **({} if qubits is None else {"m_qubits": qubits})}
+    experiment = replace(runs[0].experiment, metadata=metadata, basis=basis, doubt=lambda: None)
+    runs = [replace(run, experiment=experiment) for run in runs]
+    with malformed_as(_MALFORMED):
+        records = job_records([("", runs)], Options(), by_condition=True)
+    return records, 2 ** len(runs[0].metadata.get("cond_clbits") or ())
+
+
+def _gather(source: Any, options: Options) -> tuple[list[AnyRecord], list[tuple[str, list[Run]]]]:
+    """Return the records, and under a name the runs that are still to be interpreted."""
     sources = [source]
     if isinstance(source, list | tuple) and not all(isinstance(each, Mapping) for each in source):
         sources = list(source)
-    parts, runs = [], []
+    records, runs = [], []
     for position, each in enumerate(sources):
         name = f"<source {position}>" if len(sources) > 1 else ""
         name = os.fsdecode(each) if is_path(each) else name
         with located(name), malformed_as(_MALFORMED):
             found = pieces(each, options)
-        parts += [(name, piece) for piece in found if isinstance(piece, TomographyData)]
+            own = [replace(piece, source=name) for piece in found if not isinstance(piece, Run)]
+            records += [_mitigated(record, options) for record in own]
         if own_runs := [piece for piece in found if isinstance(piece, Run)]:
             runs.append((name, own_runs))
-    return parts, runs
+    return records, runs
 
 
-def _is_file(name: str) -> bool:
-    return bool(name) and not name.startswith("<")
+def _mitigated(record: AnyRecord, options: Options) -> AnyRecord:
+    """Return a record that comes from no job, with the readout errors that were asked for."""
+    held = record.readout if isinstance(record, Record) else None
+    if options.readout is True and held is None:
+        raise InvalidDataError(MISSING_CALIBRATION)
+    if options.readout is False and isinstance(record, Record):
+        return replace(record, readout=None)
+    if isinstance(options.readout, bool | None):
+        return record
+    if isinstance(record, Record) and (twirled := options.twirled()) is not None:
+        record = replace(record, is_twirled=twirled)
+    return misread(record, options.readout_source, options.take("physical_qubits"))
 
 
-def _mitigated(
-    data: TomographyData, readout: Any, jobs: JobReading, options: Options
-) -> TomographyData:
-    if readout is False or (readout is None and jobs.calibration is None):
-        return data
-    if readout is None or readout is True:
-        return data.with_readout(_own_calibration(jobs, data.num_qubits or 0, options))
-    qubits = options.take("physical_qubits")
-    if None not in (qubits, jobs.measured_qubits) and list(qubits) != jobs.measured_qubits:
-        raise InvalidDataError(
-            f"physical_qubits is {list(qubits)}, but the job measured {jobs.measured_qubits}."
-        )
-    return data.with_readout(
-        readout, physical_qubits=jobs.measured_qubits if qubits is None else qubits
-    )
+def _by_value(states: Mapping[Key, TomographyData]) -> dict[Any, TomographyData]:
+    values = [tuple(map(_bare, (value for _, value in key))) for key in states]
+    keys = [each[0] if len(each) == 1 else each for each in values]
+    # Sources of different kinds can have the same values under different names.
+    return dict(zip(keys if len(set(keys)) == len(keys) else states, states.values(), strict=True))
 
 
-def _own_calibration(jobs: JobReading, width: int, options: Options) -> Array:
-    if jobs.calibration is None or not jobs.calibration.sum(axis=1).all():
-        raise InvalidDataError(
-            "the readout calibration is missing: expected circuits that prepare each qubit in "
-            "0 and in 1, as MitigatedStateTomography runs."
-        )
-    indices = options.take("measurement_indices")
-    if jobs.calibrated_qubits and jobs.measured_qubits:
-        places = {qubit: place for place, qubit in enumerate(jobs.calibrated_qubits)}
-        indices = [places.get(qubit, len(places) + qubit) for qubit in jobs.measured_qubits]
-    if indices is None and len(jobs.calibration) != width:
-        raise InvalidDataError(
-            f"the calibration covers {len(jobs.calibration)} qubits and the tomography {width}; "
-            "give measurement_indices to say which."
-        )
-    indices = qubit_list(range(width) if indices is None else indices, "measurement_indices", width)
-    if max(indices) >= len(jobs.calibration):
-        raise InvalidDataError(
-            f"the calibration of a measured qubit is missing: it covers {len(jobs.calibration)}."
-        )
-    counts = jobs.calibration[indices]
-    return counts / counts.sum(axis=1, keepdims=True)
+def _bare(value: Any) -> Any:
+    return value[0] if isinstance(value, tuple) and len(value) == 1 else value

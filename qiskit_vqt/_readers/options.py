@@ -1,7 +1,9 @@
 """The options of ``load``, which notice when one of them applied to nothing."""
 
+from functools import cached_property
 from typing import Any
 
+from .._data.calibrations import ReadoutSource
 from .._errors import InvalidDataError, quoted, unknown_name
 
 _SIDES = ("right", "left")
@@ -14,13 +16,19 @@ _APPLIES_TO = {
     "circular": "lists of photon projections",
     "physical_qubits": "readout errors from a backend, a mitigator or a mapping",
     "measurement_indices": "a mitigated job's own calibration",
+    "column": "tables with one column of counts",
+    "twirled": "job results, and counts with readout errors",
 }
 
 
 class Options:
     """The options that were given. Reading one marks it as used."""
 
-    def __init__(self, **given: Any) -> None:
+    def __init__(self, readout: Any = None, **given: Any) -> None:
+        for name in given:
+            if name not in _APPLIES_TO:
+                raise unknown_name("option", name, [*_APPLIES_TO, "readout"])
+        self.readout = readout
         self._given = {name: value for name, value in given.items() if value is not None}
         self._unused = set(self._given)
 
@@ -28,6 +36,22 @@ class Options:
         """Return the option, or None if it was not given."""
         self._unused.discard(name)
         return self._given.get(name)
+
+    def has(self, name: str) -> bool:
+        """Whether the option was given."""
+        return name in self._given
+
+    @cached_property
+    def readout_source(self) -> ReadoutSource:
+        """The readout errors that were given."""
+        return ReadoutSource(self.readout)
+
+    def twirled(self) -> bool | None:
+        """Return whether the user says that the measurements were twirled."""
+        given = self.take("twirled")
+        if not isinstance(given, bool | None):
+            raise InvalidDataError(f"twirled is {quoted(given)}; expected True or False.")
+        return given
 
     def reversals(self, default: str = "right") -> tuple[bool, bool]:
         """Return whether labels, and whether outcomes, have qubit 0 on the left."""

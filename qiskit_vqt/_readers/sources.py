@@ -1,30 +1,30 @@
-"""Recognising what a source is, and taking it apart into data and runs."""
+"""Recognising what a source is, and taking it apart into records and runs."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qiskit.primitives import PubResult
-from qiskit.result import Result
 from qiskit_experiments.framework import ExperimentData
 
-from .._data import TomographyData
-from .._data.storage import decode_observations, is_document, reading
+from .._data import TomographyData, pool_of
+from .._data.records import AnyRecord
+from .._data.storage import decode_data, is_document, reading
 from .._errors import InvalidDataError, located, quoted
-from .._files import decode_text, parse_literal, read_bytes
-from . import results
-from .counts import mapping_data
-from .encoded import Unpacker
+from .._files import decode_text, is_literal, parse_literal, read_bytes
+from .files.archives import is_archive, members
+from .files.json_counts import listed_records, mapping_records
+from .files.sheet import find_sheet
+from .files.tables import table_records
+from .files.workbooks import is_workbook, workbook_records
+from .jobs import live
+from .jobs.encoded import Unpacker
+from .jobs.experiments import entry_runs, experiment_runs, lone_report
+from .jobs.runs import Experiment, Run, is_outcome
+from .jobs.saved_results import check_job_info, is_job_info, saved_runs, with_job_info
 from .options import Options
-from .runs import Run, counts_run, is_outcome, legacy_run
-from .tables import table_data
 
-# Comments and an assignment may come before a Python-style value; "[1] Title" is no list.
-_LITERAL = re.compile(r"""(?:\s*+#[^\n]*+\n)*+\s*+(?:\w++\s*+=\s*+)?(?:\{|\[\s*+(?:[\[{\]]|$))""")
-_LABEL_KEYS = ("setting", "basis", "label")
-
-Piece = TomographyData | Run
+Piece = AnyRecord | Run
 
 
 def is_path(source: Any) -> bool:
@@ -33,75 +33,106 @@ def is_path(source: Any) -> bool:
 
 
 def pieces(source: Any, options: Options) -> list[Piece]:
-    """Return all the data and runs in a file or an object."""
+    """Return all the records and runs in a file or an object."""
+    unpacker = Unpacker()
     if is_path(source):
-        text = decode_text(read_bytes(source))
-        if not _LITERAL.match(text):
-            return [table_data(text, options)]
-        source = parse_literal(text)
-    found = list(_walk(source, options, Unpacker()))
+        found = _file(read_bytes(source), options, unpacker)
+    else:
+        found = list(_walk(source, options, unpacker))
     if not found:
         raise InvalidDataError("there are no data in it.")
     return found
 
 
+def _file(contents: bytes, options: Options, unpacker: Unpacker) -> list[Piece]:
+    if is_archive(contents):
+        files = members(contents, unpacker.spend)
+        if is_workbook(files):
+            return list(workbook_records(contents, options))
+        return _archive(files, options, unpacker)
+    text = decode_text(contents)
+    if is_literal(text):
+        return list(_walk(parse_literal(text), options, unpacker))
+    return list(table_records(find_sheet(text), options))
+
+
+def _archive(files: dict[str, bytes], options: Options, unpacker: Unpacker) -> list[Piece]:
+    """Return the runs of each job in IBM's download, or else the contents of the only file."""
+    infos, found = {}, list[Piece]()
+    for name in [name for name in files if name.endswith("info.json")]:
+        with located(name):
+            infos[name.removesuffix("info.json")] = info = parse_literal(decode_text(files[name]))
+            check_job_info(info)
+    results = [name for name in files if name.endswith("result.json")]
+    if not results and (len(files) != 1 or infos):
+        raise InvalidDataError(
+            f"the archive holds {quoted(list(files))}; expected a job's result.json, or one "
+            "file. Unpack it, and load the files that belong to one state as a list."
+        )
+    for name in results or files:
+        with located(name):
+            if is_archive(files[name]):
+                raise InvalidDataError(
+                    "this is an archive inside an archive; unpack the outer one."
+                )
+            own = _file(files[name], options, unpacker)
+            info = infos.get(name.removesuffix("result.json"))
+            runs = [piece for piece in own if isinstance(piece, Run)]
+            found += with_job_info(runs, info, unpacker) if runs and is_job_info(info) else own
+    return found
+
+
 def _walk(source: Any, options: Options, unpacker: Unpacker) -> Iterator[Piece]:
-    # A string is never taken for a path here, or a file could name other files to be read.
-    if isinstance(source, TomographyData | Run):
-        yield source
+    if isinstance(source, TomographyData):
+        yield from pool_of(source).records
+    elif isinstance(source, ExperimentData):
+        report = lone_report(source.block_for_results())
+        yield from report.records if report else experiment_runs(source)
     elif isinstance(source, PubResult):
-        yield results.pub_run(source)
-    elif results.is_executor_item(source):
-        yield results.executor_item_run(source)
+        yield live.pub_run(source)
+    elif live.is_result(source):
+        yield from live.result_runs(source)
+    elif live.is_executor_item(source):
+        yield live.executor_item_run(source)
     elif isinstance(source, Mapping):
-        yield from _walk(_mapping_contents(source, options, unpacker), options, unpacker)
-    else:
-        for part in _parts(source):
-            yield from _walk(part, options, unpacker)
-
-
-def _parts(source: Any) -> list[Any]:
-    if isinstance(source, ExperimentData):
-        return results.experiment_contents(source)
-    if isinstance(source, Result):
-        return [source.to_dict()]
-    if results.is_job(source):
-        return [results.finished_result(source)]
-    if isinstance(source, str | bytes) or not hasattr(source, "__iter__"):
+        yield from _mapping(source, options, unpacker)
+    elif live.is_job(source):
+        yield from live.job_runs(source)
+    # A string is never taken for a path here, or a file could name other files to be read.
+    elif isinstance(source, str | bytes) or not hasattr(source, "__iter__"):
         raise InvalidDataError(
             f"found {quoted(source)}; expected a path, a job, a result, ExperimentData, counts "
             "by setting, or a list of these."
         )
-    return list(source)
+    elif (records := listed_records(parts := list(source), options)) is not None:
+        yield from records
+    else:
+        for part in parts:
+            yield from _walk(part, options, unpacker)
 
 
-def _mapping_contents(source: Mapping[Any, Any], options: Options, unpacker: Unpacker) -> Any:
+def _mapping(source: Mapping[Any, Any], options: Options, unpacker: Unpacker) -> Iterator[Piece]:
     if is_document(source):
         with reading(source):
-            return TomographyData(decode_observations(source["data"]))
-    if (encoded := unpacker.contents(source)) is not None:
-        return encoded
-    if isinstance(source.get("results"), list):
-        return _legacy_runs(source)
-    if _is_counts(source):
-        return counts_run(source)
-    if _is_counts(source.get("counts")):
-        label = next((source[key] for key in _LABEL_KEYS if key in source), None)
-        if label is None:
-            return counts_run(source["counts"], source.get("metadata"))
-        source = {label: source["counts"]}
-    return mapping_data(source, options)
+            records = decode_data(source["data"]).records
+        yield from records
+    elif (runs := saved_runs(source, unpacker)) is not None:
+        yield from runs
+    elif is_job_info(source):
+        check_job_info(source)
+        raise InvalidDataError(
+            "this describes a job and has no counts. Load the zip that holds it and its result."
+        )
+    elif (listed := listed_records([source], options)) is not None:
+        yield from listed
+    elif _is_counts(source) or _is_counts(source.get("counts")):
+        yield from entry_runs(
+            [{"counts": source} if _is_counts(source) else source], Experiment(), None
+        )
+    else:
+        yield from mapping_records(source, options)
 
 
 def _is_counts(value: Any) -> bool:
-    return isinstance(value, Mapping) and bool(value) and all(map(is_outcome, value))
-
-
-def _legacy_runs(result: Mapping[str, Any]) -> list[Run]:
-    if not result.get("success", True):
-        raise InvalidDataError(f"the job failed, with status {quoted(result.get('status'))}.")
-    runs = []
-    for position, entry in enumerate(result["results"]):
-        with located(f"circuit {position}"):
-            runs.append(legacy_run(entry))
-    return runs
+    is_keyed = isinstance(value, Mapping) and bool(value) and all(map(is_outcome, value))
+    return is_keyed and not any(isinstance(each, Mapping) for each in value.values())

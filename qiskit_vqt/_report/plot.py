@@ -1,7 +1,6 @@
 """A report as one figure."""
 
 import io
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._arrays import Array
 from .._data import observations_of
-
-if TYPE_CHECKING:
-    from .report import Report
+from .findings import Findings
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
 _MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 32, 16, 20_000
@@ -29,12 +26,12 @@ class ReportFigure(Figure):
         return buffer.getvalue()
 
 
-def headline(report: "Report") -> str:
+def headline(report: Findings) -> str:
     """Return the estimator and the data in one line."""
     return f"{report.estimator._title}: {report.data}"
 
 
-def draw(report: "Report") -> ReportFigure:
+def draw(report: Findings) -> ReportFigure:
     """Return the figure."""
     figure = ReportFigure(figsize=(10, 7.2), layout="constrained")
     FigureCanvasAgg(figure)
@@ -78,7 +75,7 @@ def _matrix(axes: Axes, values: Array, limit: float, num_qubits: int | None) -> 
     return image
 
 
-def _spectrum(axes: Axes, report: "Report") -> None:
+def _spectrum(axes: Axes, report: Findings) -> None:
     values = np.linalg.eigvalsh(report.state.data)[::-1][:_MAX_EIGENVALUES]
     axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=_BLUE)
     shown = "eigenvalue" if len(values) == report.data.dim else f"largest {len(values)} eigenvalues"
@@ -87,7 +84,7 @@ def _spectrum(axes: Axes, report: "Report") -> None:
     axes.set_title(f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}", size="medium")
 
 
-def _fit(axes: Axes, report: "Report") -> None:
+def _fit(axes: Axes, report: Findings) -> None:
     seen = observations_of(report.data)
     fitted, measured = seen.expected(report.state.data).ravel(), seen.frequencies.ravel()
     if len(fitted) > _MAX_POINTS:
@@ -101,11 +98,12 @@ def _fit(axes: Axes, report: "Report") -> None:
     axes.set(xlabel="fitted probability", ylabel="measured frequency")
     p_value = report.goodness_of_fit
     axes.set_title(
-        "Fit" if p_value is None else f"Goodness of fit p = {p_value:.2g}", size="medium"
+        "Fit (no test could be made)" if p_value is None else f"Goodness of fit p = {p_value:.2g}",
+        size="medium",
     )
 
 
-def _fidelity(axes: Axes, report: "Report") -> None:
+def _fidelity(axes: Axes, report: Findings) -> None:
     axes.set(yticks=[], ylim=(-1, 2))
     axes.spines["left"].set_visible(False)
     if report.fidelity is None:

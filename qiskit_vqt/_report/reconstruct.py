@@ -7,21 +7,14 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
 from .._checks import seed_sequence, whole_number
-from .._data import Observations, Target, TomographyData, observations_of
+from .._data import Target, TomographyData, observations_of, pool_of
 from .._errors import InvalidDataError, quoted
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._statistics.bootstrap import Bootstrap, figures_of, run_bootstrap
-from .._statistics.bounds import checked_confidence, interval, why_no_bounds
-from .._statistics.choose import next_settings
-from .._statistics.diagnostics import VISIBLE_FIDELITY, best_case_fidelity
+from .._statistics.bounds import checked_confidence
 from .._threads import blas_threads_for
+from .notes import MIXED_AND_PARTIAL, blindness, conflict, convention_notes, explained_bounds
 from .report import Report
-
-_MAX_DEFAULT_BOUNDS_DIM = 256
-_MIXED_AND_PARTIAL = (
-    "Partial data seldom fix a mixed state: others that fit about as well can have a very "
-    "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total shots."
-)
 
 
 def reconstruct(
@@ -61,14 +54,15 @@ def reconstruct(
         wanted = None if target is None else Target.of(target, data.dim)
         fit = chosen._fit(seen)
         figures = figures_of(fit.state, wanted)
-        bounds, notes = _bounds(seen, wanted, confidence)
-        blindness, suggested = _blindness(seen, wanted, figures.get("fidelity", 1.0))
+        bounds, notes = explained_bounds(seen, wanted, confidence, figures.get("fidelity"))
+        blind, suggested = blindness(seen, wanted, figures.get("fidelity", 1.0))
+        notes = [*convention_notes(seen, fit.state, wanted), *notes, *pool_of(data).notes]
         measured_parameters = seen.measured.num_parameters()
     if wanted is not None and not wanted.is_pure and measured_parameters < data.dim**2 - 1:
-        notes.append(_MIXED_AND_PARTIAL)
-    if blindness:
-        notes.insert(0, blindness)
-        warnings.warn(blindness, stacklevel=2)
+        notes.append(MIXED_AND_PARTIAL)
+    for warning in filter(None, (blind, conflict(seen))):
+        notes.insert(0, warning)
+        warnings.warn(warning, stacklevel=2)
     spread = Bootstrap({}, [], 0)
     if seeds:
         spread = run_bootstrap(seen, chosen, fit, wanted, seeds, n_jobs)
@@ -92,7 +86,7 @@ def reconstruct(
         bootstrap_fidelities=tuple(spread.fidelities),
         bootstrap_failures=spread.failures,
         measured_parameters=measured_parameters,
-        sees_target=None if wanted is None else not blindness,
+        sees_target=None if wanted is None else not blind,
         suggested_settings=tuple(suggested),
         notes=tuple(notes),
         estimator=chosen,
@@ -111,47 +105,3 @@ def check_statistics(confidence: Any, bootstrap: Any, n_jobs: Any) -> None:
         raise InvalidDataError(
             f"n_jobs is {quoted(n_jobs)}; expected a count, or -1 for all cores."
         )
-
-
-def _bounds(
-    seen: Observations, target: Target | None, confidence: float | None
-) -> tuple[tuple[float, float] | None, list[str]]:
-    """Return the interval with its assumptions, or None with the reason."""
-    if confidence is None:
-        return None, []
-    if target is None:
-        return None, ["No fidelity or interval: no target was given."]
-    if reason := why_no_bounds(seen, target):
-        return None, [f"No fidelity interval: {reason}"]
-    if seen.measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
-        return None, [
-            "No fidelity interval: above 8 qubits it takes minutes; call fidelity_bounds."
-        ]
-    notes = []
-    if seen.pauli_strings is not None:
-        notes.append("The interval assumes that each expectation value had shots of its own.")
-    if seen.is_mitigated:
-        notes.append(
-            "The interval takes the readout calibration as exact, and the errors as independent "
-            "between qubits."
-        )
-    return interval(seen, target, confidence), notes
-
-
-def _blindness(seen: Observations, target: Target | None, fidelity: float) -> tuple[str, list[str]]:
-    """Return a warning and better settings, if the low fidelity is the settings' fault."""
-    if target is None or fidelity >= VISIBLE_FIDELITY:
-        return "", []
-    best_case = best_case_fidelity(seen, target)
-    if best_case >= VISIBLE_FIDELITY:
-        return "", []
-    warning = (
-        "These settings cannot see the target: even a perfect preparation would show a "
-        f"fidelity of about {best_case:.2f}."
-    )
-    if seen.pauli_settings is None:
-        return warning, []
-    taken, width = seen.pauli_settings.shape
-    count = min(max(2, width), 3**width - taken)
-    suggested = next_settings(count, width, target, seen, np.random.default_rng(0)) if count else []
-    return f"{warning} Measure {', '.join(suggested)} next." if suggested else warning, suggested

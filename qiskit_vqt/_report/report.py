@@ -1,28 +1,22 @@
-"""The result of a reconstruction."""
+"""The result of a reconstruction, with its views and its saved form."""
 
 import os
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-from qiskit.quantum_info import DensityMatrix, Statevector
+from matplotlib.figure import Figure
 
-from .._data import TomographyData, observations_of
 from .._data.storage import document, reading, write_document
 from .._errors import located
-from .._estimators import Estimator
 from .._files import read_literal
-from .._statistics.diagnostics import REJECTION_LEVEL, goodness_of_fit
+from .findings import Findings
 from .plot import draw
 from .storage import decode_fields, encode_fields
 from .text import html_view, text_view
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Report:
+class Report(Findings):
     """An estimated state, with what the data do and do not show. Print it for a summary.
 
     Attributes:
@@ -48,50 +42,7 @@ class Report:
         data: The data.
     """
 
-    state: DensityMatrix
-    fidelity: float | None
-    fidelity_bounds: tuple[float, float] | None
-    confidence: float | None
-    entropy: float
-    purity: float
-    objective: float
-    converged: bool
-    evidence: dict[str, Any]
-    errors: dict[str, Any]
-    bootstrap_fidelities: tuple[float, ...]
-    bootstrap_failures: int
-    measured_parameters: int
-    sees_target: bool | None
-    suggested_settings: tuple[str, ...]
-    notes: tuple[str, ...]
-    estimator: Estimator
-    target: Statevector | DensityMatrix | None
-    data: TomographyData
-
-    @cached_property
-    def goodness_of_fit(self) -> float | None:
-        """The p-value that one state explains all the counts, or None if there are no shots.
-
-        It takes a few fits' time, so it is computed when first read.
-        """
-        return goodness_of_fit(observations_of(self.data), self.state.data)
-
-    @property
-    def quality(self) -> str:
-        """The verdict: "good", "bad" or "unknown".
-
-        Data that no state explains are bad. The rest are good if they measure every parameter
-        or see a pure target.
-        """
-        if self.goodness_of_fit is None:
-            return "unknown"
-        if self.goodness_of_fit < REJECTION_LEVEL:
-            return "bad"
-        is_complete = self.measured_parameters == self.data.dim**2 - 1
-        sees_pure_target = self.sees_target and isinstance(self.target, Statevector)
-        return "good" if is_complete or sees_pure_target else "unknown"
-
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Return a figure of the state, its spectrum, the fit and the fidelity."""
         return draw(self)
 
@@ -111,9 +62,9 @@ class Report:
     @classmethod
     def __json_decode__(cls, saved: dict[str, Any]) -> Self:
         with reading(saved):
-            values, goodness = decode_fields(saved)
+            values, computed = decode_fields(saved)
             report = cls(**values)
-        vars(report)["goodness_of_fit"] = goodness  # Where cached_property looks first.
+        vars(report).update(computed)  # Where cached_property looks first.
         return report
 
     def __str__(self) -> str:

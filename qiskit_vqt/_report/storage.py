@@ -1,19 +1,18 @@
 """The saved form of a report."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from .._checks import finite_array
-from .._data import TomographyData, observations_of
-from .._data.storage import decode_complex, decode_observations, encode_complex, encode_observations
+from .._data import TomographyData, pool_of
+from .._data.storage import decode_complex, decode_data, encode_complex, encode_data
 from .._errors import InvalidDataError
 from .._estimators import ESTIMATORS
-
-if TYPE_CHECKING:
-    from .report import Report
+from .._statistics.diagnostics import NO_SHOTS, FitTest
+from .findings import Findings
 
 
 def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -49,10 +48,14 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def encode_fields(report: "Report") -> dict[str, Any]:
+def encode_fields(report: Findings) -> dict[str, Any]:
     """Return the report and its data as JSON values."""
     saved = {name: getattr(report, name) for name in _PLAIN} | {
         "goodness_of_fit": report.goodness_of_fit,
+        "misfit": report.misfit,
+        "misfit_settings": report.misfit_settings,
+        "misfit_rows": [list(pair) for pair in report._fit_test.worst.items()],
+        "untested": None if report.goodness_of_fit is not None else report._fit_test.reason,
         "quality": report.quality,
         "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
         "estimator": {"name": report.estimator.name, **report.estimator.__json_encode__()},
@@ -60,28 +63,37 @@ def encode_fields(report: "Report") -> dict[str, Any]:
         "target": None if report.target is None else encode_complex(report.target.data),
     }
     saved = {name: list(each) if isinstance(each, tuple) else each for name, each in saved.items()}
-    return {"report": saved, "data": encode_observations(observations_of(report.data))}
+    return {"report": saved, "data": encode_data(pool_of(report.data))}
 
 
-def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], float | None]:
-    """Return the report's fields and its goodness of fit."""
+def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the report's fields, and the figures that it had computed since."""
     if "report" not in contents:
         raise InvalidDataError("this file holds data and no report; open it with load.")
-    saved, seen = contents["report"], decode_observations(contents["data"])
+    saved, pool = contents["report"], decode_data(contents["data"])
     options = dict(saved["estimator"])
     errors = {name: finite_array(error, "errors") for name, error in saved["errors"].items()}
     values = {name: convert(saved[name]) for name, convert in _PLAIN.items()} | {
         "errors": {name: error if error.ndim else float(error) for name, error in errors.items()},
         "estimator": ESTIMATORS[options.pop("name")].__json_decode__(options),
-        "state": _state(saved["state"], "the state", seen.dims),
-        "target": _optional(lambda target: _state(target, "the target", seen.dims))(
+        "state": _state(saved["state"], "the state", pool.dims),
+        "target": _optional(lambda target: _state(target, "the target", pool.dims))(
             saved["target"]
         ),
-        "data": TomographyData(seen),
+        "data": TomographyData(pool),
     }
     if not isinstance(values["state"], DensityMatrix) or not values["state"].is_valid():
         raise ValueError("the state is not a density matrix")
-    return values, _optional(float)(saved["goodness_of_fit"])
+    test = FitTest(
+        _optional(float)(saved["goodness_of_fit"]),
+        _optional(float)(saved.get("misfit")),
+        {
+            range(len(pool.observations.frequencies))[row]: float(size)
+            for row, size in saved.get("misfit_rows", [])
+        },
+        str(saved.get("untested") or NO_SHOTS),
+    )
+    return values, {"_fit_test": test, "goodness_of_fit": test.p_value}
 
 
 def _state(saved: Any, name: str, dims: tuple[int, ...]) -> Statevector | DensityMatrix:

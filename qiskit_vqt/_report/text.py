@@ -4,16 +4,13 @@ import base64
 import textwrap
 from html import escape
 from math import ceil, floor
-from typing import TYPE_CHECKING
 
 from .._statistics.diagnostics import REJECTION_LEVEL
+from .findings import Findings
 from .plot import draw, headline
 
-if TYPE_CHECKING:
-    from .report import Report
 
-
-def text_view(report: "Report") -> str:
+def text_view(report: Findings) -> str:
     """Return the summary as aligned lines."""
     lines = [headline(report)]
     for name, value in _rows(report):
@@ -23,7 +20,7 @@ def text_view(report: "Report") -> str:
     return "\n".join(lines)
 
 
-def html_view(report: "Report") -> str:
+def html_view(report: Findings) -> str:
     """Return the summary as a table, above the figure."""
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
     rows = "".join(
@@ -36,7 +33,12 @@ def html_view(report: "Report") -> str:
     )
 
 
-def _rows(report: "Report") -> list[tuple[str, str]]:
+def span(bounds: tuple[float, float]) -> str:
+    """Return an interval rounded outwards, so that it is still valid as printed."""
+    return f"{floor(1e4 * bounds[0]) / 1e4:.4f} to {ceil(1e4 * bounds[1]) / 1e4:.4f}"
+
+
+def _rows(report: Findings) -> list[tuple[str, str]]:
     def figure(name: str, unit: str = "") -> str:
         error = f" ± {report.errors[name]:.4f}" if name in report.errors else ""
         return f"{getattr(report, name):.4f}{error}{unit}"
@@ -45,12 +47,8 @@ def _rows(report: "Report") -> list[tuple[str, str]]:
     if report.fidelity is not None:
         rows.append(("fidelity", f"{figure('fidelity')} (of this estimate)"))
     if report.fidelity_bounds is not None and report.confidence is not None:
-        # Rounded outwards, so that the printed interval is still valid.
-        lower, upper = (1e4 * end for end in report.fidelity_bounds)
-        span = f"{floor(lower) / 1e4:.4f} to {ceil(upper) / 1e4:.4f}"
-        rows.append(
-            ("interval", f"{span} (true fidelity, {100 * report.confidence:g}% confidence)")
-        )
+        level = f"{100 * report.confidence:g}% confidence"
+        rows.append(("interval", f"{span(report.fidelity_bounds)} (true fidelity, {level})"))
     evidence = report.evidence
     solver = f"{evidence['solver']}, {evidence['iterations']} iterations, gap {evidence['gap']:.0e}"
     return [
@@ -58,19 +56,29 @@ def _rows(report: "Report") -> list[tuple[str, str]]:
         ("entropy", figure("entropy", " bits")),
         ("purity", figure("purity")),
         ("measured", f"{report.measured_parameters:,} of {report.data.dim**2 - 1:,} parameters"),
-        ("fit", _verdict(report.goodness_of_fit)),
+        ("fit", _verdict(report)),
+        *_misfit(report),
         ("quality", report.quality),
         ("converged", f"{solver}, {evidence['seconds']:.2f} s"),
         *[("note", note) for note in report.notes],
     ]
 
 
-def _verdict(p_value: float | None) -> str:
+def _misfit(report: Findings) -> list[tuple[str, str]]:
+    if report.misfit is None or report.quality != "bad":
+        return []
+    worst = ", ".join(f"{name} ({size:.3f})" for name, size in report.misfit_settings.items())
+    where = f"most in {worst}" if worst else "spread over all settings"
+    return [("misfit", f"{report.misfit:.3f} in probability beyond shot noise, {where}")]
+
+
+def _verdict(report: Findings) -> str:
+    p_value = report.goodness_of_fit
     if p_value is None:
-        return "not tested, as the number of shots is not known"
+        return f"the test could not be made: {report._fit_test.reason}"
     if p_value >= REJECTION_LEVEL:
         return f"one state explains the counts (p = {p_value:.2g})"
     return (
-        f"no state explains the counts (p = {p_value:.0e}). Look for drift, wrong labels and "
-        "unmodelled measurement errors: every figure here assumes there are none."
+        f"no state explains the counts (p = {max(p_value, 1e-300):.0e}). Look for drift, wrong "
+        "labels and unmodelled measurement errors: every figure here assumes there are none."
     )

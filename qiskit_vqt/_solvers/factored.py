@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._arrays import Array, dagger, from_spectrum, inner, spectrum_entropy
+from .._losses import Loss
 from .._maps import MeasurementMap
 from .._progress import progress_bar
 from .lbfgs import FullMemory, LimitedMemory, descend
-from .losses import Loss
 from .solution import Solution, Status
 
 _MAX_ITERATIONS = 80_000

@@ -8,15 +8,16 @@ from scipy.linalg import cho_factor, cho_solve
 
 from .._arrays import Array
 from .._maps import MeasurementMap, ProductMap
-from .._maps.coordinates import PLAIN, Kronecker
-from .._maps.families import Family
+from .._maps.coordinates import PLAIN
 from .krylov import conjugate_gradients
 
 Solve = Callable[[Array], Array]
 
 
 def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
-    """Return b ↦ x. The maps are all dense, or all of one family."""
+    """Return b ↦ x. The maps are all of one kind, and share their coordinates."""
+    if terms[0][1].coordinates is not PLAIN and not isinstance(terms[0][1], ProductMap):
+        return _general_solver(terms, ridge)
     products = [(penalty, term) for penalty, term in terms if isinstance(term, ProductMap)]
     if not products:
         rows = [np.sqrt(penalty) * PLAIN.of(term.effects()) for penalty, term in terms]
@@ -26,7 +27,11 @@ def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -
     if family.is_orthogonal:
         inverse = 1 / (ridge + weights)
         return lambda vector: inverse * vector
-    return _iterative_solver(family, weights, ridge)
+
+    def product(vector: Array) -> Array:
+        return ridge * vector + family.features_transpose(weights * family.features(vector))
+
+    return _warm_solver(product, 1 / (ridge + family.gram_diagonal(weights)))
 
 
 def _dense_solver(rows: Array, ridge: float) -> Solve:
@@ -44,13 +49,20 @@ def _dense_solver(rows: Array, ridge: float) -> Solve:
     return woodbury if wide else inverse
 
 
-def _iterative_solver(family: Family, weights: Array, ridge: float) -> Solve:
-    squares = Kronecker([site**2 for site in family.site_features])
-    inverse = 1 / (ridge + squares.apply_transpose(weights))
-    solution = np.zeros(inverse.size)
+def _general_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
+    terms = [(penalty, term) for penalty, term in terms if term.size]
 
     def product(vector: Array) -> Array:
-        return ridge * vector + family.features_transpose(weights * family.features(vector))
+        parts = (penalty * term.apply_transpose(term.apply(vector)) for penalty, term in terms)
+        return sum(parts, start=ridge * vector)
+
+    diagonal = sum(penalty * term.gram_diagonal() for penalty, term in terms)
+    return _warm_solver(product, np.asarray(1 / (ridge + diagonal)))
+
+
+def _warm_solver(product: Solve, inverse: Array) -> Solve:
+    """Return conjugate gradients, preconditioned by the diagonal ``inverse``."""
+    solution = np.zeros(inverse.size)
 
     def solve(vector: Array) -> Array:
         nonlocal solution

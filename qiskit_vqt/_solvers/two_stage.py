@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Array, inner
+from .._losses import RateFree
 from .._maps import DenseMap
 from .entropy import Constraints, maximise_entropy
 from .factored import SmoothProblem, solve_factored
-from .losses import RateFree
 from .solution import Solution
 
 

@@ -23,9 +23,9 @@ from .._arrays import Array, inner
 from .._checks import number
 from .._data import Observations, Target, TomographyData, observations_of
 from .._errors import InvalidDataError
+from .._losses import Multinomial
 from .._maps.coordinates import PLAIN
 from .._solvers.factored import SmoothProblem, solve_factored
-from .._solvers.losses import Multinomial
 from .._threads import blas_threads_for
 
 # The bets are tuned for the target with this much white noise, or more at few shots.
@@ -86,7 +86,7 @@ def fidelity_bounds(
     checked = Target.of(target, data.dim)
     if reason := why_no_bounds(seen, checked):
         raise InvalidDataError(f"there is no fidelity interval: {reason}")
-    return interval(seen, checked, checked_confidence(confidence))
+    return interval(seen, checked, checked_confidence(confidence)) or (0.0, 1.0)
 
 
 def checked_confidence(confidence: Any) -> float:
@@ -109,8 +109,8 @@ def why_no_bounds(seen: Observations, target: Target) -> str | None:
     return None
 
 
-def interval(seen: Observations, target: Target, confidence: float) -> tuple[float, float]:
-    """Return the interval, for data and a target that it applies to."""
+def interval(seen: Observations, target: Target, confidence: float) -> tuple[float, float] | None:
+    """Return the interval, for data and a target that it applies to; None if its ends cross."""
     risk = (1 - confidence) / 2
     with blas_threads_for(seen.measured.dim):
         key = _design_key(seen, target, risk)
@@ -121,7 +121,7 @@ def interval(seen: Observations, target: Target, confidence: float) -> tuple[flo
             del _cache[next(iter(_cache))]
     lower, upper = (bet.limit(seen.frequencies * seen.shots, risk) for bet in bets)
     # The ends cross only when one has failed, or when no state explains the data.
-    return (lower, upper) if lower <= upper else (0.0, 1.0)
+    return (lower, upper) if lower <= upper else None
 
 
 def _design_key(seen: Observations, target: Target, risk: float) -> bytes:

@@ -54,7 +54,7 @@ def choose_settings(
     checked = None if target is None else Target.of(target, dim)
     width = _width(checked, num_qubits, seen)
     count = whole_number(count, "the number of settings", least=1)
-    left = 3**width - (0 if seen is None else seen.measured.shape[0])
+    left = 3**width - (0 if data is None else len(data.settings or ()))
     if count > left:
         raise InvalidDataError(
             f"{count} settings were asked for, but only {left} are left to take."

@@ -58,13 +58,19 @@ def test_one_shot_of_one_qubit_is_data():
         ({"XZ": {"02": 1}}, "each 0 or 1"),
         ({"XQ": {"00": 1}}, 'unknown letter "Q"'),
         ({"XZ": {"00": 1}, "X": {"0": 1}}, "same width"),
-        ({"Z" * 11: {"0" * 11: 1}}, "limit is 10"),
-        ({"Z" * 127: {"0" * 127: 1}}, "limit is 10"),
     ],
 )
 def test_bad_counts_name_their_cause(counts, message):
     with pytest.raises(InvalidDataError, match=message):
         TomographyData.from_counts(counts)
+
+
+@pytest.mark.parametrize("width", [11, 127])
+def test_wide_counts_are_held_and_their_fit_is_refused(width):
+    data = TomographyData.from_counts({"Z" * width: {"0" * width: 2}})
+    assert data.counts == {"Z" * width: {"0" * width: 2}}
+    with pytest.raises(InvalidDataError, match="limit is 10"):
+        reconstruct(data)
 
 
 @pytest.mark.parametrize(

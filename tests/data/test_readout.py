@@ -3,7 +3,7 @@ import pytest
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
-from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
+from qiskit_experiments.data_processing import LocalReadoutMitigator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_vqt import InvalidDataError, TomographyData, reconstruct
@@ -67,7 +67,9 @@ def test_a_simulator_gives_the_symmetric_errors_that_it_simulates(backend):
         (GenericBackendV2(3), None, "need physical_qubits"),
         (GenericBackendV2(3), [0, 9], "calibration of qubit 9 is missing"),
         (AerSimulator(), [0, 1], "reports no readout error"),
-        (CorrelatedReadoutMitigator(np.eye(4)), None, "expected a backend, a LocalReadout"),
+        ("calibration.json", None, "expected a backend, its properties"),
+        ([{"00": 9}, {"11": 9}], None, "does not say what was prepared"),
+        ({"00": {"00": 9}, "01": {"01": 9}}, None, "each qubit prepared in 0 and in 1"),
         ([BY_QUBIT[2]], None, "for each of the 2 qubits"),
         ([BY_QUBIT[2].T] * 2, None, "transpose it"),
         ([np.full((2, 2), 0.5)] * 2, None, "reads 0 and 1 alike"),

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Pauli
 
+from qiskit_vqt._data.bases import pauli_basis
 from qiskit_vqt._data.labels import OBSERVABLE_LETTERS, label_indices
-from qiskit_vqt._maps import DenseMap, LocalBasis, PauliObservables, ProductMap
+from qiskit_vqt._maps import DenseMap, LocalBasis, MisreadMap, PauliObservables, ProductMap
 from tests.samples import product_map
 from tests.simulation import (
     all_labels,
@@ -47,9 +48,23 @@ def test_twins_measure_the_same_parameters(twins):
 def test_pauli_map_follows_qiskit_order_with_readout_errors(width, rng):
     labels, state = random_labels(width, 3, rng), random_state(2**width, 2, rng)
     readout = [assignment(0.01 + 0.02 * qubit, 0.2 - 0.02 * qubit) for qubit in range(width)]
-    measured = ProductMap(LocalBasis.pauli(width).with_readout(readout), label_indices(labels))
+    measured = pauli_basis(width).misread(readout).maps(label_indices(labels))[0]
     expected = [probabilities(state, label, readout) for label in labels]
     np.testing.assert_allclose(measured.forward(state), expected, atol=1e-13)
+
+
+def test_each_row_is_misread_by_its_own_errors(rng):
+    labels, state = ["XY", "ZZ", "XY"], random_state(4, 2, rng)
+    local, full = [assignment(0.02, 0.2), assignment(0.1, 0.01)], rng.dirichlet([1] * 4, 4).T
+    ideal = ProductMap(LocalBasis.pauli(2), label_indices(labels))
+    measured = MisreadMap(ideal, [np.array(local), full[None]], np.array([0, 1, 1]))
+    expected = [probabilities(state, "XY", local)]
+    expected += [full @ probabilities(state, label) for label in labels[1:]]
+    np.testing.assert_allclose(measured.forward(state), expected, atol=1e-13)
+    np.testing.assert_allclose(predicted(measured.effects(), state), np.ravel(expected), atol=1e-13)
+    weights = rng.normal(size=measured.shape)
+    summed = np.tensordot(weights.ravel(), measured.effects(), 1)
+    np.testing.assert_allclose(measured.adjoint(weights), summed, atol=1e-13)
 
 
 def test_first_outcome_of_a_pauli_string_is_plus_one():

@@ -126,8 +126,8 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(write, text, data):
         ("ZZZ;1.1E+2;5", "lost digits"),
         ("Z;0;1.480\nZ;1;20", "decimal mark or a thousands separator"),
         ('{"num_qubits": 3, "counts": {"XZ": {"00": 1}}}', "num_qubits is 3"),
-        ('{"name": "run", "ok": true}', "unknown letter"),
-        (b"PK\x03\x04...", "save it as CSV"),
+        ('{"name": "run", "ok": true}', "no known form: it holds .*name.*ok"),
+        (b"PK\x03\x04...", "archive or workbook is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
     ],
 )

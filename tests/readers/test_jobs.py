@@ -73,7 +73,7 @@ def test_older_metadata_with_floats_for_integers(write):
     saved = json.loads(dumped(job.result()))
     for pub in saved["__value__"]["pub_results"]:
         inner = pub["__value__"]["metadata"]["circuit_metadata"]
-        pub["__value__"]["metadata"] = {k: np.float64(v).tolist() for k, v in inner.items() if v}
+        pub["__value__"]["metadata"] = {k: list(map(float, inner[k])) for k in ("m_idx", "clbits")}
     assert load(write(json.dumps(saved))).counts == expected
 
 
@@ -197,9 +197,11 @@ def test_a_mitigated_job_on_some_of_its_qubits():
     )
     data = run(experiment, noisy_readout(), 20_000)
     assert error_of(data) < 0.04
+    assert error_of(data.jobs()) < 0.04
     assert error_of(data.jobs(), measurement_indices=[2, 0]) < 0.04
     with pytest.raises(InvalidDataError, match="give measurement_indices"):
-        load(data.jobs())
+        load(data.jobs()[0].result())
+    assert error_of(data.jobs()[0].result(), measurement_indices=[2, 0]) < 0.04
 
 
 def test_experiment_data_know_their_physical_qubits():

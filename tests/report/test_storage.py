@@ -58,7 +58,7 @@ def test_data_of_format_1_open(name, description, diagonal):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda saved: saved.update(version=2), "newer qiskit-vqt"),
+        (lambda saved: saved.update(version=3), "newer qiskit-vqt"),
         (lambda saved: saved.pop("report"), "open it with load"),
         (lambda saved: saved["report"].pop("entropy"), "damaged"),
         (lambda saved: saved["data"]["frequencies"].pop(), "do not match the settings"),

@@ -4,10 +4,10 @@ from scipy.optimize import minimize_scalar, rosen, rosen_der
 
 from qiskit_vqt import sic_povm
 from qiskit_vqt._arrays import project_to_simplex
+from qiskit_vqt._losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._maps import DenseMap
 from qiskit_vqt._solvers.anderson import Anderson
 from qiskit_vqt._solvers.lbfgs import FullMemory, LimitedMemory, descend
-from qiskit_vqt._solvers.losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._solvers.normal_equations import normal_solver
 from qiskit_vqt._solvers.projection import StateProjector
 from tests.samples import product_map

@@ -7,20 +7,24 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .._data.labels import outcome_index
-from .._errors import InvalidDataError, quoted
+from ..._data.labels import outcome_index
+from ..._errors import InvalidDataError, quoted
 
 _GAPS = re.compile(r"[\s_'’]")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]]|[.,]0$""")
+_WHOLE_NUMBERS = 3
 _SCIENTIFIC = re.compile(r"[\d.]+e\+?\d+")
 
 
 def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float]:
     """Return a reader for these cells, having worked out their decimal mark."""
-    texts = {_GAPS.sub("", cell) for cell in cells}
-    decimal = _decimal_mark(texts, delimiter)
+    texts = [_GAPS.sub("", cell) for cell in cells]
+    decimal = _decimal_mark(set(texts), delimiter) if delimiter else "."
+    if decimal is None and sum(text.isdigit() for text in texts) >= _WHOLE_NUMBERS:
+        # Among whole counts, three digits after a mark are no fraction.
+        decimal = "," if any("." in text for text in texts) else "."
     grouping = "," if decimal == "." else "."
 
     def read(cell: str) -> float:
@@ -68,6 +72,8 @@ def outcome_reader(
     is_certain = is_stripped and not is_decimal and any(len(text) == width for text in digits)
 
     def read(key: Any, label: str) -> int:
+        if is_intact and not reverse and key in digits and len(label) == width:
+            return int(key, 2)
         text = outcome_text(key)
         if from_spreadsheet and _SCIENTIFIC.fullmatch(text):
             raise InvalidDataError(

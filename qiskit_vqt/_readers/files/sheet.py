@@ -1,4 +1,4 @@
-"""Where the table is in delimited text: its delimiter, its header and its rows."""
+"""Where the table is in delimited text or a grid of cells: its delimiter, header and rows."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from .._errors import InvalidDataError
+from ..._errors import InvalidDataError, quoted
 from .notation import looks_numeric, outcome_text
 from .photons import is_projection
 
@@ -16,13 +16,21 @@ _PAULIS = re.compile(r"[XYZI][XYZI\s_,]*", re.IGNORECASE)
 _HEADING = re.compile(r"[^\W\d_]\D*\d?\W?")
 _NOT_NUMBERS = ("nan", "na", "n/a", "inf", "infinity", "none", "null")
 _TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
+_LABEL_HEADINGS = ("setting", "basis", "projection", "measurement")
+NO_TABLE = (
+    "there are no data: no row has a setting such as XZ, or a projection such as HV, beside a "
+    "number. Expected JSON, or a table of settings, outcomes and counts."
+)
 
 Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's numbered rows. ``label_column`` is None if the labels are in the header."""
+    """A table's numbered rows. ``label_column`` is None if the labels are in the header.
+
+    Cells that were never text have no ``delimiter``.
+    """
 
     header: list[str]
     rows: list[Row]
@@ -49,13 +57,28 @@ def find_sheet(text: str) -> Sheet:
         except InvalidDataError:
             continue
         if start is not None:
-            header, first, column = start
-            rows = list(islice(_rows(lines, delimiter), first, None))
-            return Sheet(header, _without_extras(rows, header, column), column, delimiter)
-    raise InvalidDataError(
-        "there are no data: no row has a setting such as XZ, or a projection such as HV, "
-        "beside a number. Expected JSON, or a table of settings, outcomes and counts."
-    )
+            return _sheet(list(_rows(lines, delimiter)), start, delimiter)
+    found = quoted(next(line for line in lines if line.strip()))
+    raise InvalidDataError(f"{NO_TABLE} The file is in no known form; it starts with {found}.")
+
+
+def cell_sheet(grid: Sequence[Sequence[str]]) -> Sheet | None:
+    """Return the table among cells whose numbers have a decimal point, if there is one."""
+    numbered = ((number, list(map(_unwrapped, row))) for number, row in enumerate(grid, 1))
+    rows = [row for row in numbered if any(row[1])]
+    margin = min((next(c for c, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
+    rows = [(number, cells[margin:]) for number, cells in rows]
+    start = _start(rows[:_SEARCHED_ROWS])
+    return start and _sheet(rows, start, "")
+
+
+def _sheet(rows: list[Row], start: tuple[list[str], int, int | None], delimiter: str) -> Sheet:
+    header, first, column = start
+    if column is not None:
+        # The names of states can look like settings, as H and V do.
+        for place, (name, cell) in enumerate(zip(header, rows[first][1], strict=False)):
+            column = place if name.lower() in _LABEL_HEADINGS and is_label(cell) else column
+    return Sheet(header, _without_extras(rows[first:], header, column), column, delimiter)
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:

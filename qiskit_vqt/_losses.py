@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._arrays import Array, inner
+from ._arrays import Array, inner
 
 _TINY = 1e-100
 

@@ -1,0 +1,67 @@
+"""Which qubit each bit of a circuit reads, and in which basis."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
+
+from .._arrays import Array
+from .steps import Step, steps_of
+
+
+class Wiring:
+    """The measurements of a circuit as it was run."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self.circuit = circuit
+
+    @cached_property
+    def registers(self) -> dict[str, list[int]]:
+        """The clbits of each register."""
+        circuit = self.circuit
+        return {each.name: [circuit.find_bit(bit).index for bit in each] for each in circuit.cregs}
+
+    def qubits(self, clbits: Sequence[int]) -> tuple[int, ...] | None:
+        """Return the qubit that each clbit read, or None if one of them read none."""
+        if not all(clbit in self._measurements for clbit in clbits):
+            return None
+        return tuple(self._measurements[clbit][0] for clbit in clbits)
+
+    def rotations(self, clbits: Sequence[int]) -> Array | None:
+        """Return what was done to each qubit between a barrier and its measurement, if known."""
+        turns = [self._measurements.get(clbit, (0, None))[1] for clbit in clbits]
+        rotations = []
+        for gates in turns:
+            if gates is None:
+                return None
+            rotations.append(np.eye(2, dtype=complex))
+            for step in gates:
+                try:
+                    rotations[-1] = Operator(step.operation).data @ rotations[-1]
+                except (QiskitError, TypeError):
+                    return None
+        return np.array(rotations)
+
+    @cached_property
+    def _measurements(self) -> dict[int, tuple[int, list[Step] | None]]:
+        # The host sets the rotations of a basis between two barriers.
+        since: dict[int, list[Step] | None] = {}
+        before: dict[int, list[Step] | None] = {}
+        found = {}
+        for step in steps_of(self.circuit):
+            for qubit in step.qubits:
+                gates = since.get(qubit)
+                if step.name == "measure":
+                    is_fenced = gates == [] and before.get(qubit) is not None
+                    found[step.clbits[0]] = qubit, before[qubit] if is_fenced else None
+                    since[qubit] = None
+                elif step.name == "barrier":
+                    before[qubit], since[qubit] = gates, []
+                elif gates is not None and step.name != "delay":
+                    is_local = isinstance(step.operation, Gate) and len(step.qubits) == 1
+                    since[qubit] = [*gates, step] if is_local and not step.conditions else None
+        return found

@@ -1,0 +1,1 @@
+"""Count files, tables and workbooks, read into records."""

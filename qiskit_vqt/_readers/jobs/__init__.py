@@ -1,0 +1,1 @@
+"""Jobs and their results, live or saved, read into records."""

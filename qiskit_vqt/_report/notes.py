@@ -1,0 +1,136 @@
+"""What a report says in words about its own figures."""
+
+import numpy as np
+
+from .._arrays import Array, inner
+from .._data import Observations, Target
+from .._statistics.bounds import interval, why_no_bounds
+from .._statistics.choose import next_settings
+from .._statistics.diagnostics import REJECTION_LEVEL, VISIBLE_FIDELITY, best_case_fidelity
+
+_MAX_DEFAULT_BOUNDS_DIM = 256
+# An interval that is narrower than the report prints has collapsed.
+_PRINTED = 1e-4
+_NO_STATE_FITS = "That happens when no state explains the counts, or the readout errors are wrong."
+NO_TARGET = "No fidelity or interval: no target was given."
+MIXED_AND_PARTIAL = (
+    "Partial data seldom fix a mixed state: others that fit about as well can have a very "
+    "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total shots."
+)
+
+
+def explained_bounds(
+    seen: Observations, target: Target | None, confidence: float | None, fidelity: float | None
+) -> tuple[tuple[float, float] | None, list[str]]:
+    """Return the interval with its assumptions and oddities, or None with the reason."""
+    if confidence is None:
+        return None, []
+    if target is None or fidelity is None:
+        return None, [NO_TARGET]
+    if reason := why_no_bounds(seen, target):
+        return None, [f"No fidelity interval: {reason}"]
+    if seen.measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
+        return None, [
+            "No fidelity interval: above 8 qubits it takes minutes; call fidelity_bounds."
+        ]
+    notes = []
+    if seen.pauli_strings is not None:
+        notes.append("The interval assumes that each expectation value had shots of its own.")
+    if seen.model and seen.model.readouts:
+        is_local = all(readout.is_local for readout in seen.model.readouts)
+        independent = ", and the errors as independent between qubits" if is_local else ""
+        notes.append(f"The interval takes the readout calibration as exact{independent}.")
+    bounds = interval(seen, target, confidence)
+    if bounds is None:
+        return (0.0, 1.0), [
+            *notes,
+            f"The interval's ends crossed, so it is 0 to 1. {_NO_STATE_FITS}",
+        ]
+    lower, upper = bounds
+    if lower == upper:
+        notes.append(
+            f"The interval has collapsed to {lower:g}: the counts are more extreme than any "
+            f"other fidelity allows, so do not trust it. {_NO_STATE_FITS}"
+        )
+    elif not lower - _PRINTED <= fidelity <= upper + _PRINTED:
+        cause = "lacks what was not measured" if fidelity < lower else "is too pure at few shots"
+        notes.append(
+            f"The estimate's fidelity is outside the interval. An estimate {cause}, and the "
+            "interval uses none, so trust the interval if one state explains the counts."
+        )
+    return bounds, notes
+
+
+def blindness(seen: Observations, target: Target | None, fidelity: float) -> tuple[str, list[str]]:
+    """Return a warning and better settings, if the low fidelity is the settings' fault."""
+    if target is None or fidelity >= VISIBLE_FIDELITY:
+        return "", []
+    best_case = best_case_fidelity(seen, target)
+    if best_case >= VISIBLE_FIDELITY:
+        return "", []
+    warning = (
+        "These settings cannot see the target: even a perfect preparation would show a "
+        f"fidelity of about {best_case:.2f}."
+    )
+    if seen.pauli_settings is None:
+        return warning, []
+    taken, width = np.unique(seen.pauli_settings, axis=0).shape
+    count = min(max(2, width), 3**width - taken)
+    suggested = next_settings(count, width, target, seen, np.random.default_rng(0)) if count else []
+    return f"{warning} Measure {', '.join(suggested)} next." if suggested else warning, suggested
+
+
+def conflict(seen: Observations) -> str:
+    """Return a warning if the repeats of a setting disagree."""
+    if seen.agreement is None or seen.agreement.p_value >= REJECTION_LEVEL:
+        return ""
+    return (
+        f"Repeats of a setting disagree (p = {max(seen.agreement.p_value, 1e-300):.0e}), so these "
+        "counts are of several states, or of one that drifted. The estimate is their average."
+    )
+
+
+def convention_notes(seen: Observations, state: Array, target: Target | None) -> list[str]:
+    """Return a note if a low fidelity would be high in another convention."""
+    dims = seen.dims
+    if target is None or (fidelity := target.fidelity(state)) >= VISIBLE_FIDELITY:
+        return []
+    reversal = np.arange(len(state)).reshape(dims[::-1]).T.ravel()
+    order = 'the qubits in reversed order (qubit_order="left" in load, if it was "right")'
+    sign = "the sign of Y changed, which conjugates the state (for photons, see circular in load)"
+    rivals = {sign: state.conj()}
+    if len(dims) > 1 and dims == dims[::-1]:
+        mirrored = state[np.ix_(reversal, reversal)]
+        rivals = {order: mirrored, **rivals, f"{order} and {sign}": mirrored.conj()}
+    found = {change: target.fidelity(rival) for change, rival in rivals.items()}
+    best = max(found.values())
+    change = next(change for change, value in found.items() if value > best - 0.01)
+    if best > 0.5 and best - fidelity > max(0.1, (1 - fidelity) / 2):
+        return [f"The fidelity would be {found[change]:.3f} with {change}. Nothing was changed."]
+    return _outcome_order(seen, target, reversal, fidelity)
+
+
+def _outcome_order(
+    seen: Observations, target: Target, reversal: Array, fidelity: float
+) -> list[str]:
+    """Return a note if the counts follow the target once only their bits are reversed."""
+    if seen.pauli_settings is None:
+        return []
+    flat = 1 / seen.measured.dim
+    signal, mirrored = seen.frequencies - flat, target.matrix[np.ix_(reversal, reversal)]
+
+    def likeness(matrix: Array, columns: Array | slice) -> float:
+        ideal = seen.measured.forward(matrix) - flat
+        return inner(signal[:, columns], ideal) / max(inner(ideal, ideal), 1e-9)
+
+    rivals = {
+        '("right", "left")': likeness(target.matrix, reversal),
+        '("left", "right")': likeness(mirrored, reversal),
+    }
+    option, given = max(rivals, key=rivals.__getitem__), likeness(target.matrix, slice(None))
+    if rivals[option] < max(0.7, (1 + max(given, fidelity)) / 2 + 0.05):
+        return []
+    return [
+        "The counts follow the target if labels and outcomes have the qubits in reversed order "
+        f"to each other: try qubit_order={option} in load. Nothing was changed."
+    ]
