@@ -2,6 +2,7 @@
 
 import ast
 import codecs
+import io
 import json
 import os
 import re
@@ -47,12 +48,21 @@ class RepeatedKeys(dict[Any, Any]):
         self.pairs = pairs
 
 
+def read_within_limit(stream: io.BufferedIOBase) -> bytes:
+    """Return a stream's bytes, or the first ones past the limit. A sized read reserves its size."""
+    blocks, size = [], 0
+    while size <= MAX_FILE_BYTES and (block := stream.read(2**20)):
+        blocks.append(block)
+        size += len(block)
+    return b"".join(blocks)
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """Return a file's contents, unless it is empty or too large."""
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            contents = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+            contents = b"" if too_large else read_within_limit(file)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InvalidDataError(f"the file cannot be read ({reason}).") from error

@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from qiskit_experiments.exceptions import AnalysisError
@@ -46,4 +47,11 @@ def test_an_interrupt_ends_the_fit_and_restores_the_threads(monkeypatch):
     monkeypatch.setattr(vqt_admm, "_widened", interrupted)
     with pytest.raises(KeyboardInterrupt):
         reconstruct(simulated_data(5)[0], "vqt_inf")
+    assert threadpool_info() == before
+
+
+def test_a_fit_in_another_thread_restores_the_threads():
+    before = threadpool_info()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(reconstruct, [simulated_data(3)[0]] * 4))
     assert threadpool_info() == before

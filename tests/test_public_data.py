@@ -1,10 +1,14 @@
 """Published hardware data against reference values. docs/accuracy.md credits each set."""
 
+import json
+
 import numpy as np
 import pytest
 
 from qiskit_vqt import load, reconstruct
-from tests.public_data import FOLDER, read_array
+from qiskit_vqt._cli import main
+from tests.public_data import FOLDER, read_array, read_json
+from tests.readers.writing import write_table
 from tests.simulation import assert_is_state, distance
 
 pytestmark = pytest.mark.skipif(FOLDER is None, reason="QISKIT_VQT_DATA names no data folder")
@@ -63,3 +67,15 @@ def test_the_photon_list_is_the_same_as_its_projectors():
     folder = FOLDER / "photons-16-projectors"
     listed, explicit = (load(folder / name) for name in ("james2001.csv", "projectors.json"))
     np.testing.assert_allclose(reconstruct(listed).state, reconstruct(explicit).state, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["counts.csv", "counts.xlsx"])
+def test_six_ions_from_a_table_through_the_command(name, tmp_path, capsys):
+    counts = read_json("ions-6q/counts.json")["counts"]
+    rows = [[label, *pair] for label in counts for pair in counts[label].items()]
+    write_table(tmp_path / name, [["setting", "outcome", "count"], *rows])
+    target = FOLDER / "ions-6q" / "target.json"
+    assert main(["fit", str(tmp_path / name), "--target", str(target), "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)["report"]
+    figures = [report["fidelity"], *report["fidelity_bounds"]]
+    assert figures == pytest.approx([0.871, 0.777, 0.952], abs=1e-3)

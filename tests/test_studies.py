@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tests.benchmarks import accuracy, coverage, paper, speed
+from tests.benchmarks import accuracy, coverage, loading, paper, speed
 
 
 def quick(study, tmp_path, capsys, *more):
@@ -38,3 +38,9 @@ def test_the_speed_benchmark_runs(capsys):
     speed.main(["--quick"])
     output = capsys.readouterr().out
     assert all(f"| 2, 5 | {name} |" in output for name in speed.FITTERS)
+
+
+def test_the_loading_benchmark_runs(capsys):
+    loading.main(["--quick"])
+    output = capsys.readouterr().out
+    assert all(f"| {name} |" in output for name in loading.SOURCES)

@@ -116,3 +116,23 @@ def test_the_demo_beats_the_stock_default():
     assert fidelity_errors[:2].max() < 0.02
     assert entropy_errors[:2].max() < entropy_errors[2] / 2
     assert done.stderr == ""
+
+
+def test_several_states_get_a_report_each_and_a_summary(folder, write, capsys):
+    write(
+        "state,setting,outcome,ch1,ch2\nup,Z,0,90,7\nup,Z,1,10,5\ndown,Z,0,20,1\ndown,Z,1,80,2", "t"
+    )
+    write("1 0", "target")
+    assert main(["fit", "t", "--column", "ch1", "--target", "target", "-o", "out.json"]) == 0
+    rows = [line.split()[:4] for line in capsys.readouterr().out.splitlines()[-2:]]
+    assert rows == [["1", "state", "up", "0.9000"], ["2", "state", "down", "0.2000"]]
+    assert Report.load("out-2.json").data.counts == {"Z": {"0": 20, "1": 80}}
+
+
+def test_a_target_may_use_every_function_of_openqasm_2(write, capsys):
+    angle = "ln(exp(0.2)) + sqrt(0.04) + sin(0.1) + cos(1) - tan(0.3) + 2^-1"
+    write(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; ry({angle}) q[0];', "target")
+    write('{"Z": {"0": 100}}', "zero.json")
+    expected = np.cos((0.9 + np.sin(0.1) + np.cos(1) - np.tan(0.3)) / 2) ** 2
+    found = fitted(capsys, "zero.json --target target")["fidelity"]
+    assert found == pytest.approx(expected, abs=1e-3)

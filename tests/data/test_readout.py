@@ -3,11 +3,18 @@ import pytest
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
-from qiskit_experiments.data_processing import LocalReadoutMitigator
+from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_vqt import InvalidDataError, TomographyData, reconstruct
-from tests.simulation import all_labels, assignment, distance, named_ket, sample_counts
+from tests.simulation import (
+    all_labels,
+    assignment,
+    distance,
+    named_ket,
+    probabilities,
+    sample_counts,
+)
 
 KET = named_ket("haar", 2)
 BY_QUBIT = {1: assignment(0.2, 0.2), 2: assignment(0.02, 0.15), 3: assignment(0.09, 0.01)}
@@ -78,3 +85,53 @@ def test_a_simulator_gives_the_symmetric_errors_that_it_simulates(backend):
 def test_an_unusable_calibration_is_named(readout, qubits, message):
     with pytest.raises(InvalidDataError, match=message):
         error_after(None, readout, physical_qubits=qubits)
+
+
+def test_a_devices_properties_and_its_target():
+    properties, target = Device.properties(), Device.target
+    reported = [properties.qubit_property(qubit) for qubit in (3, 2)]
+    actual = [assignment(q["prob_meas1_prep0"][0], q["prob_meas0_prep1"][0]) for q in reported]
+    assert error_after(actual, properties, physical_qubits=[3, 2]) < 1e-4
+    mean = [assignment(*[target["measure"][qubit,].error] * 2) for qubit in (3, 2)]
+    assert error_after(mean, target, physical_qubits=[3, 2]) < 1e-4
+
+
+def calibration_counts(matrix, prepared, shots):
+    return {
+        bits: {f"{read:02b}": shots * p for read, p in enumerate(matrix[:, int(bits, 2)])}
+        for bits in prepared
+    }
+
+
+def test_calibration_counts_of_two_states_give_each_qubits_errors():
+    counts = calibration_counts(np.kron(BY_QUBIT[2], BY_QUBIT[3]), ["00", "11"], 10**4)
+    assert error_after([BY_QUBIT[3], BY_QUBIT[2]], counts) < 1e-4
+
+
+@pytest.mark.parametrize("estimator", ["maxlik_maxent", "maxent", "vqt_inf", "vqt"])
+def test_correlated_errors(estimator, rng):
+    matrix = 0.8 * np.eye(4) + 0.2 * rng.dirichlet([0.5] * 4, 4).T
+    counts = {
+        label: dict(zip(["00", "01", "10", "11"], matrix @ probabilities(KET, label), strict=True))
+        for label in all_labels(2)
+    }
+    swap = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+    for readout, qubits in [
+        (matrix, None),
+        (calibration_counts(matrix, ["00", "01", "10", "11"], 10**4), None),
+        (CorrelatedReadoutMitigator(matrix[swap], qubits=[2, 3]), [3, 2]),
+    ]:
+        data = TomographyData.from_counts(counts).with_readout(readout, physical_qubits=qubits)
+        assert distance(reconstruct(data, estimator).state, KET) < 2e-3
+
+
+def test_the_bootstrap_carries_the_calibrations_own_shot_noise():
+    data = TomographyData.from_counts({"Z": {"0": 500_000, "1": 500_000}})
+    counts = {"0": {"0": 360, "1": 40}, "1": {"0": 40, "1": 360}}
+    exact, counted = (
+        reconstruct(data.with_readout(each), target=[1, 0], bootstrap=100, seed=1).errors
+        for each in ([assignment(0.1, 0.1)], counts)
+    )
+    # Each rate has the error √(0.09 / 400), and moves the population by half of that over 0.8.
+    assert counted["fidelity"] == pytest.approx(np.sqrt(2 * 0.09 / 400) / 1.6, rel=0.25)
+    assert exact["fidelity"] < 0.001

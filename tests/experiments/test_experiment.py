@@ -84,7 +84,7 @@ def test_inside_a_composite_experiment(composite):
     data = run(composite(parts, flatten_results=False))
     assert min(value(child, "state_fidelity") for child in data.child_data()) > 0.98
     assert load(data.child_data()[1]).num_qubits == 1
-    with pytest.raises(InvalidDataError, match="component.*load_all"):
+    with pytest.raises(InvalidDataError, match=r"component.*load_all"):
         load(data)
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import sys
+import zipfile
 import zlib
 
 import numpy as np
@@ -64,3 +65,12 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 def test_deep_nesting_is_refused(opening, write):
     with pytest.raises(InvalidDataError, match="limit is 64 levels"):
         load(write(opening * 100_000))
+
+
+@pytest.mark.parametrize("members", [1, 3])
+def test_an_archive_that_unpacks_past_the_limit_is_refused(members, tmp_path):
+    with zipfile.ZipFile(tmp_path / "job.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+        for number in range(members):
+            file.writestr(f"job-{number}-result.json", bytes(MAX_FILE_BYTES // members + 1))
+    with pytest.raises(InvalidDataError, match="too large once unpacked"):
+        load(tmp_path / "job.zip")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit_experiments.framework import ExperimentDecoder
 
 from qiskit_vqt import InvalidDataError, Report, TomographyData, VQTInf, load, reconstruct
 from tests.samples import other_data
@@ -70,6 +71,30 @@ def test_a_damaged_report_is_refused(damage, message, write):
     damage(saved)
     with pytest.raises(InvalidDataError, match=rf"report\.json: .*{message}"):
         Report.load(write(json.dumps(saved), "report.json"))
+
+
+def test_a_mitigated_report_of_format_1_keeps_its_errors():
+    report = Report.load(FORMAT_1 / "mitigated.json")
+    assert report.data.counts == {"Z": {"0": 760, "1": 240}}
+    for state in (report.state, reconstruct(report.data).state):
+        assert distance(state, np.diag([0.8, 0.2])) < 1e-4
+
+
+def test_an_experiment_saved_with_format_1_opens():
+    path = FORMAT_1 / "experiment.json"
+    data = json.loads(path.read_text(), cls=ExperimentDecoder)
+    report = data.artifacts("report").data
+    assert data.experiment.settings == ["Z", "Y"]
+    assert load(path).counts == load(data).counts == report.data.counts
+    assert report.data.counts["Z"] == {"1": 50}
+
+
+def test_a_report_of_format_2_keeps_each_circuits_errors():
+    report = Report.load(FORMAT_1.with_name("format-2") / "report.json")
+    assert report.data.counts == {"Z": {"0": 1560, "1": 440}}
+    assert report.misfit == 0
+    for state in (report.state, reconstruct(report.data).state):
+        assert distance(state, np.diag([0.8, 0.2])) < 1e-4
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(write, monkeypatch):

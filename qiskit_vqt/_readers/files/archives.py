@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable
 
 from ..._errors import InvalidDataError, quoted
-from ..._files import MAX_FILE_BYTES
+from ..._files import read_within_limit
 
 _GZIP = b"\x1f\x8b"
 
@@ -21,7 +21,7 @@ def members(contents: bytes, spend: Callable[[int], None]) -> dict[str, bytes]:
     """Return each file by name. ``spend`` is told the sizes first, and may refuse them."""
     try:
         if contents.startswith(_GZIP):
-            inner = gzip.GzipFile(fileobj=io.BytesIO(contents)).read(MAX_FILE_BYTES + 1)
+            inner = read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(contents)))
             spend(len(inner))
             return {"": inner}
         with zipfile.ZipFile(io.BytesIO(contents)) as archive:

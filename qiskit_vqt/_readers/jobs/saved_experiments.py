@@ -31,6 +31,11 @@ def saved_experiment_runs(saved: Mapping[str, Any], unpacker: Unpacker) -> list[
     doubt = cache(lambda: None if all(map(is_plain, _report_data(saved))) else OTHER_BASIS)
     experiment = replace(experiment, metadata=record["metadata"], doubt=doubt)
     entries = settings_of(saved["_result_data"])["_container"]
+    if not entries:
+        raise InvalidDataError(
+            "the experiment data hold no results: they were saved before the job ended, or the "
+            "job is a sweep, which the host drops. Load the job or its saved result."
+        )
     return entry_runs(entries, experiment, record.get("backend"))
 
 
