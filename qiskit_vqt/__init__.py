@@ -2,18 +2,20 @@
 
 from ._data import TomographyData
 from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
-from ._estimators import VQT, MaxEnt, MaxLikMaxEnt, VQTInf
+from ._estimators import VQT, BayesianMean, MaxEnt, MaxLikMaxEnt, VQTInf
 from ._experiments import PartialStateTomography, PartialTomographyAnalysis
 from ._readers import load, load_all
 from ._report import Report, reconstruct
 from ._sic import sic_povm
 from ._statistics.bounds import fidelity_bounds
 from ._statistics.choose import choose_settings
+from ._statistics.entropy_bounds import entropy_bounds
 
 __version__ = "0.1.0"
 
 __all__ = [
     "VQT",
+    "BayesianMean",
     "ConvergenceError",
     "IncompatibleDataError",
     "InvalidDataError",
@@ -26,6 +28,7 @@ __all__ = [
     "TomographyError",
     "VQTInf",
     "choose_settings",
+    "entropy_bounds",
     "fidelity_bounds",
     "load",
     "load_all",

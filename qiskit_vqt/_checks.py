@@ -104,6 +104,14 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed)
 
 
+def check_jobs(n_jobs: Any) -> None:
+    """Refuse a number of workers that joblib would not take."""
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise InvalidDataError(
+            f"n_jobs is {quoted(n_jobs)}; expected a count, or -1 for all cores."
+        )
+
+
 def qubit_list(values: Any, name: str, length: int | None = None) -> list[int]:
     """Return distinct qubit numbers, ``length`` of them if that is given."""
     qubits = [whole_number(value, name) for value in finite_array(values, name).ravel().tolist()]

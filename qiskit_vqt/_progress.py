@@ -20,5 +20,19 @@ def progress_bar(description: str, total: int | None = None, unit: str = "it") -
     )
 
 
+class SharedProgress:
+    """Advances a bar from threads. A copy that is sent to another process does nothing."""
+
+    def __init__(self, bar: Any = None) -> None:
+        self._bar = bar
+
+    def __call__(self, steps: int) -> None:
+        if self._bar is not None:
+            self._bar.update(steps)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SharedProgress, ()
+
+
 def _in_kernel() -> bool:
     return type(sys.stderr).__module__.startswith("ipykernel")

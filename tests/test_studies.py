@@ -4,7 +4,16 @@ import re
 
 import numpy as np
 
-from tests.benchmarks import accuracy, coverage, loading, paper, speed
+from tests.benchmarks import (
+    accuracy,
+    bayesian,
+    coverage,
+    entropy,
+    loading,
+    paper,
+    report_speed,
+    speed,
+)
 
 
 def quick(study, tmp_path, capsys, *more):
@@ -44,3 +53,16 @@ def test_the_loading_benchmark_runs(capsys):
     loading.main(["--quick"])
     output = capsys.readouterr().out
     assert all(f"| {name} |" in output for name in loading.SOURCES)
+
+
+def test_the_entropy_study_runs(tmp_path, capsys):
+    assert "| dephased GHZ | 1.00 | 100%, 0.00 to 1." in quick(entropy, tmp_path, capsys)
+
+
+def test_the_bayesian_study_runs(tmp_path, capsys):
+    assert re.search(r"\| rank 3 \| 0\.\d+ \(", quick(bayesian, tmp_path, capsys))
+
+
+def test_the_report_speed_benchmark_runs(capsys):
+    report_speed.main(["--quick"])
+    assert "| entropy interval | 4 |" in capsys.readouterr().out

@@ -73,12 +73,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="VQT: return any optimum",
     )
+    add("--chains", type=int, metavar="N", help="bayesian: how many (default: 4)")
+    add("--warmup", type=int, metavar="N", help="bayesian: tuning steps of each (default: 150)")
+    add("--draws", type=int, metavar="N", help="bayesian: draws of each (default: 150)")
 
     add = parser.add_argument_group("report").add_argument
     add("--target", metavar="FILE", help="a QASM or QPY circuit, or a .npy, JSON or text array")
-    add("--confidence", type=_level, default=0.95, help="of the interval, or none (default: 0.95)")
+    add("--confidence", type=_level, default=0.95, help="of the intervals, or none (default: 0.95)")
     add("--bootstrap", type=int, default=0, metavar="N", help="resamples, for standard errors")
-    add("--seed", type=int, help="makes the bootstrap repeatable")
+    add("--seed", type=int, help="makes the bootstrap and the draws repeatable")
     add("--jobs", type=int, metavar="N", help="the bootstrap's processes")
     add("--json", action="store_true", help="print the whole report as JSON, not the summary")
     add("-o", "--output", metavar="FILE", help="save the report as JSON")
@@ -89,6 +92,7 @@ def run(options: argparse.Namespace) -> None:
     """Fit, print and save."""
     _check_outputs(options, [options.output, options.plot])
     known = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}
+    known -= {"seed", "n_jobs"}  # These reach the estimator through reconstruct.
     given = {name: getattr(options, name) for name in known if getattr(options, name) is not None}
     estimator = as_estimator(options.estimator, given)
     readout = options.mitigate if options.readout is None else _read_readout(options.readout)

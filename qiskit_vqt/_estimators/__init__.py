@@ -4,11 +4,12 @@ from typing import Any
 
 from .._errors import InvalidDataError, quoted, unknown_name
 from .base import Estimator
+from .bayesian import BayesianMean
 from .entropy import MaxEnt, MaxLikMaxEnt
 from .vqt import VQT, VQTInf
 
 ESTIMATORS: dict[str, type[Estimator]] = {
-    kind.name: kind for kind in (MaxLikMaxEnt, MaxEnt, VQTInf, VQT)
+    kind.name: kind for kind in (MaxLikMaxEnt, MaxEnt, VQTInf, VQT, BayesianMean)
 }
 DEFAULT_ESTIMATOR = MaxLikMaxEnt.name
 
@@ -34,6 +35,7 @@ __all__ = [
     "DEFAULT_ESTIMATOR",
     "ESTIMATORS",
     "VQT",
+    "BayesianMean",
     "Estimator",
     "MaxEnt",
     "MaxLikMaxEnt",

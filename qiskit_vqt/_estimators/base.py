@@ -61,12 +61,13 @@ class Estimator(ABC):
         )
         branches = split_into_branches(records, len(outcome_data), conditional_measurement_indices)
         estimator = self._with_options(fitter_options)
-        states, evidence = [], []
+        states, evidence, converged = [], [], True
         for branch in branches:
             fit = estimator._fit(observations_of(branch.data)) if branch.data else None
             states.append(branch.weighted(fit.state if fit else None))
             evidence.append({"objective": fit.objective, **fit.evidence} if fit else {})
-        metadata = {"fitter": self.name, "converged": True, **host_metadata(branches)}
+            converged &= not (fit and fit.doubt)
+        metadata = {"fitter": self.name, "converged": converged, **host_metadata(branches)}
         # A composite experiment's child data keep no other trace of their basis.
         metadata["plain_paulis"] = records[0].basis is None and records[0].readout is None
         if len(states) > 1:
@@ -82,6 +83,10 @@ class Estimator(ABC):
 
     def _with_options(self, options: dict[str, Any]) -> Self:
         return replace(self, **options) if options else self
+
+    def _for_run(self, seed: Any, n_jobs: int | None, bootstrap: int) -> Self:
+        """Return the estimator with what it shares of a report's options."""
+        return self
 
     def _fit(self, seen: Observations, near: Solution | None = None) -> Solution:
         """Return the converged solution, started from that of similar data if one is given."""

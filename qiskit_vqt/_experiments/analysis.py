@@ -53,17 +53,18 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
     """State tomography analysis for any subset of the settings.
 
     The results are the stock ``state``, ``state_fidelity`` and ``positive``, with ``entropy``,
-    ``purity``, ``fidelity_bounds`` and ``goodness_of_fit``. One figure is attached, and the
-    whole :class:`Report` as the artifact "report". Conditional tomography gives the results
-    and the report of each condition, with no figure. Several experiments may share one analysis.
+    ``purity``, ``fidelity_bounds``, ``entropy_bounds``, ``certifies_entanglement`` and
+    ``goodness_of_fit``. One figure is attached, and the whole :class:`Report` as the artifact
+    "report". Conditional tomography gives the results and the report of each condition, with no
+    figure. Several experiments may share one analysis.
 
     Each argument is also an analysis option. The stock options apply too.
 
     Args:
         fitter: An estimator or its name.
-        confidence: The level of the fidelity interval. None turns it off.
+        confidence: The level of the intervals. None turns them off.
         bootstrap: The number of resamples behind the results' standard errors.
-        seed: Makes the bootstrap repeatable.
+        seed: Makes the bootstrap and the Bayesian draws repeatable.
         n_jobs: The bootstrap's workers, as in joblib.
         plot: Whether to attach the figure.
     """
@@ -271,7 +272,9 @@ def _figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
     figures = [
         ("state_fidelity", with_error("fidelity"), bootstrap),
         ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
+        ("certifies_entanglement", report.certifies_entanglement, {}),
         ("entropy", with_error("entropy"), {"unit": "bits"}),
+        ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
         ("purity", with_error("purity"), {}),
         ("goodness_of_fit", report.goodness_of_fit, misfit),
     ]

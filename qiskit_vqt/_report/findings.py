@@ -1,15 +1,25 @@
 """What a reconstruction found. The slower figures are computed when first read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from .._data import TomographyData, observations_of, pool_of
+from .._arrays import Array
+from .._data import Target, TomographyData, observations_of, pool_of
 from .._data.data import row_labels
+from .._errors import InvalidDataError, unknown_name
 from .._estimators import Estimator
+from .._sampling.posterior import Posterior
+from .._statistics.bootstrap import figures_of
+from .._statistics.bounds import checked_confidence
 from .._statistics.diagnostics import REJECTION_LEVEL, FitTest, fit_test
+from .._statistics.entanglement import biseparable_limit
+from .._statistics.entropy_bounds import entropy_interval
+from .notes import entropy_notes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,6 +45,70 @@ class Findings:
     estimator: Estimator
     target: Statevector | DensityMatrix | None
     data: TomographyData
+    entropy_confidence: float | None = 0.95
+    _posterior: Posterior | None = None
+
+    @cached_property
+    def entropy_bounds(self) -> tuple[float, float] | None:
+        """A confidence interval for the true entropy, in bits; if None, see ``notes``.
+
+        It takes a few fits' time, so it is computed when first read.
+        """
+        seen, level = observations_of(self.data), self.entropy_confidence
+        if level is None or entropy_notes(seen, level):
+            return None
+        return entropy_interval(seen, level)
+
+    @property
+    def certifies_entanglement(self) -> bool | None:
+        """Whether the fidelity interval proves genuine multipartite entanglement.
+
+        None without a sound interval, or for a single qubit. False proves nothing.
+        """
+        if self.fidelity_bounds is None or self._biseparable_limit is None:
+            return None
+        lower, upper = self.fidelity_bounds
+        return None if lower == upper else lower > self._biseparable_limit + 1e-9
+
+    @cached_property
+    def _biseparable_limit(self) -> float | None:
+        dims = self.state.dims()
+        if not isinstance(self.target, Statevector) or len(dims) < 2:
+            return None
+        return biseparable_limit(self.target.data, dims)
+
+    def credible_interval(
+        self, quantity: str | Callable[[DensityMatrix], float], *, confidence: float = 0.95
+    ) -> tuple[float, float]:
+        """Return the central interval of a quantity over the Bayesian estimator's draws.
+
+        Args:
+            quantity: "entropy", "fidelity", "purity", or a real function of a ``DensityMatrix``.
+            confidence: The share of the posterior inside it.
+
+        Unlike ``entropy_bounds`` and ``fidelity_bounds``, it is only as good as the prior.
+        """
+        if self._posterior is None:
+            raise InvalidDataError(
+                'only a Bayesian report has credible intervals; use reconstruct(data, "bayesian").'
+            )
+        tail = (1 - checked_confidence(confidence)) / 2
+        values = self._posterior.values(self._function_of(quantity))
+        if not np.isfinite(values).all() or np.abs(values.imag).max() > 1e-9:
+            raise InvalidDataError("the function must return a finite real number for each state.")
+        lower, upper = np.quantile(values.real, [tail, 1 - tail])
+        return float(lower), float(upper)
+
+    def _function_of(self, quantity: Any) -> Callable[[Array], Any]:
+        if callable(quantity):
+            return lambda state: quantity(DensityMatrix(state, self.state.dims()))
+        if quantity not in (known := ("entropy", "fidelity", "purity")):
+            raise unknown_name("quantity", quantity, known)
+        if quantity != "fidelity":
+            return lambda state: round(figures_of(state, None)[quantity], 12)
+        if self.target is None:
+            raise InvalidDataError("there is no fidelity: give reconstruct a target.")
+        return Target.of(self.target).fidelity
 
     @cached_property
     def goodness_of_fit(self) -> float | None:
@@ -66,12 +140,14 @@ class Findings:
         """The verdict: "good", "bad" or "unknown".
 
         Data that no state explains are bad. Data that pass the test of fit are good if they
-        measure every parameter or see a pure target.
+        measure every parameter or see a pure target, and the estimate converged.
         """
         if self.goodness_of_fit is None:
             return "unknown"
         if self.goodness_of_fit < REJECTION_LEVEL:
             return "bad"
+        if not self.converged:
+            return "unknown"
         is_complete = self.measured_parameters == self.data.dim**2 - 1
         sees_pure_target = self.sees_target and isinstance(self.target, Statevector)
         return "good" if is_complete or sees_pure_target else "unknown"

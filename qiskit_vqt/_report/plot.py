@@ -81,7 +81,11 @@ def _spectrum(axes: Axes, report: Findings) -> None:
     shown = "eigenvalue" if len(values) == report.data.dim else f"largest {len(values)} eigenvalues"
     axes.set(yscale="log", xlim=(0.4, len(values) + 0.6), ylim=(1e-4, 1.5), xlabel=shown)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_title(f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}", size="medium")
+    title = f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}"
+    if report.entropy_bounds is not None and report.entropy_confidence is not None:
+        lower, upper = report.entropy_bounds
+        title += f"\n{100 * report.entropy_confidence:g}% interval: {lower:.3f} to {upper:.3f} bits"
+    axes.set_title(title, size="medium")
 
 
 def _fit(axes: Axes, report: Findings) -> None:

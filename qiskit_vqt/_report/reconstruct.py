@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from .._checks import seed_sequence, whole_number
+from .._checks import check_jobs, seed_sequence, whole_number
 from .._data import Target, TomographyData, observations_of, pool_of
-from .._errors import InvalidDataError, quoted
+from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._statistics.bootstrap import Bootstrap, figures_of, run_bootstrap
 from .._statistics.bounds import checked_confidence
 from .._threads import blas_threads_for
-from .notes import MIXED_AND_PARTIAL, blindness, conflict, convention_notes, explained_bounds
+from .notes import (
+    MIXED_AND_PARTIAL,
+    blindness,
+    conflict,
+    convention_notes,
+    entropy_notes,
+    explained_bounds,
+)
 from .report import Report
 
 
@@ -32,12 +39,12 @@ def reconstruct(
 
     Args:
         data: What was measured.
-        estimator: "maxlik_maxent", "maxent", "vqt_inf", "vqt", or an instance.
+        estimator: "maxlik_maxent", "maxent", "vqt_inf", "vqt", "bayesian", or an instance.
         target: The intended state: a vector, a density matrix or a circuit.
-        confidence: The level of the fidelity interval. None turns it off.
+        confidence: The level of the fidelity and entropy intervals. None turns them off.
         bootstrap: The number of resamples behind ``Report.errors``.
-        seed: Makes the bootstrap repeatable.
-        n_jobs: The bootstrap's workers, as in joblib, whose active backend is used.
+        seed: Makes the bootstrap and the Bayesian draws repeatable.
+        n_jobs: Their workers, as in joblib, whose active backend is used.
         **options: The estimator's options.
 
     >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
@@ -48,17 +55,23 @@ def reconstruct(
     chosen = as_estimator(estimator, options)
     check_statistics(confidence, bootstrap, n_jobs)
     seeds = seed_sequence(seed).spawn(int(bootstrap))
+    chosen = chosen._for_run(seed, n_jobs, len(seeds))
     if seeds and seen.shots is None:
         raise InvalidDataError("the bootstrap needs the number of shots, which these data lack.")
     with blas_threads_for(data.dim):
         wanted = None if target is None else Target.of(target, data.dim)
         fit = chosen._fit(seen)
         figures = figures_of(fit.state, wanted)
+        if fit.posterior is not None:
+            drawn = [figures_of(state, None) for state in fit.posterior.states()]
+            figures |= {name: float(np.mean([each[name] for each in drawn])) for name in drawn[0]}
         bounds, notes = explained_bounds(seen, wanted, confidence, figures.get("fidelity"))
         blind, suggested = blindness(seen, wanted, figures.get("fidelity", 1.0))
         notes = [*convention_notes(seen, fit.state, wanted), *notes, *pool_of(data).notes]
+        notes = [*filter(None, [fit.doubt]), *notes, *entropy_notes(seen, confidence)]
         measured_parameters = seen.measured.num_parameters()
-    if wanted is not None and not wanted.is_pure and measured_parameters < data.dim**2 - 1:
+    is_partial = measured_parameters < data.dim**2 - 1
+    if wanted is not None and not wanted.is_pure and is_partial and fit.posterior is None:
         notes.append(MIXED_AND_PARTIAL)
     for warning in filter(None, (blind, conflict(seen))):
         notes.insert(0, warning)
@@ -80,7 +93,7 @@ def reconstruct(
         entropy=figures["entropy"],
         purity=figures["purity"],
         objective=float(fit.objective),
-        converged=fit.status == "optimal",
+        converged=not fit.doubt,
         evidence=fit.evidence,
         errors=spread.errors,
         bootstrap_fidelities=tuple(spread.fidelities),
@@ -92,6 +105,8 @@ def reconstruct(
         estimator=chosen,
         target=None if wanted is None else wanted.as_qiskit(seen.dims),
         data=data,
+        entropy_confidence=None if confidence is None else checked_confidence(confidence),
+        _posterior=fit.posterior,
     )
 
 
@@ -101,7 +116,4 @@ def check_statistics(confidence: Any, bootstrap: Any, n_jobs: Any) -> None:
         checked_confidence(confidence)
     if whole_number(bootstrap, "bootstrap") == 1:
         raise InvalidDataError("bootstrap is 1; a spread needs at least 2 resamples.")
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
-        raise InvalidDataError(
-            f"n_jobs is {quoted(n_jobs)}; expected a count, or -1 for all cores."
-        )
+    check_jobs(n_jobs)

@@ -24,10 +24,12 @@ class Report(Findings):
         fidelity: The estimate's fidelity to the target, squared convention; None without one.
         fidelity_bounds: A confidence interval for the true fidelity; if None, see ``notes``.
         confidence: That interval's level.
-        entropy: The estimate's von Neumann entropy in bits.
-        purity: tr ρ².
+        entropy: The estimate's von Neumann entropy in bits, or for Bayes its posterior mean.
+        entropy_confidence: The level of ``entropy_bounds``.
+        purity: tr ρ², or its posterior mean.
         objective: The estimator's objective at ``state``.
-        converged: Whether the solver reached its optimum. One that does not raises instead.
+        converged: Whether the solver reached its optimum. One that does not raises instead,
+            but Bayesian chains that disagree or diverge give False, with a warning.
         evidence: The solver's name, optimality gap, iterations, seconds and details.
         errors: Bootstrap standard errors of "fidelity", "entropy" and "purity", and matrices
             of them for "state_real" and "state_imag". They cover shot noise only.

@@ -1,5 +1,6 @@
 """The saved form of a report."""
 
+import base64
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from .._data import TomographyData, pool_of
 from .._data.storage import decode_complex, decode_data, encode_complex, encode_data
 from .._errors import InvalidDataError
 from .._estimators import ESTIMATORS
+from .._sampling.posterior import Posterior
+from .._statistics.bounds import checked_confidence
 from .._statistics.diagnostics import NO_SHOTS, FitTest
 from .findings import Findings
 
@@ -52,6 +55,10 @@ def encode_fields(report: Findings) -> dict[str, Any]:
     """Return the report and its data as JSON values."""
     saved = {name: getattr(report, name) for name in _PLAIN} | {
         "goodness_of_fit": report.goodness_of_fit,
+        "entropy_bounds": report.entropy_bounds,
+        "entropy_confidence": report.entropy_confidence,
+        "certifies_entanglement": report.certifies_entanglement,
+        "posterior": _optional(_encode_posterior)(report._posterior),
         "misfit": report.misfit,
         "misfit_settings": report.misfit_settings,
         "misfit_rows": [list(pair) for pair in report._fit_test.worst.items()],
@@ -81,6 +88,8 @@ def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
             saved["target"]
         ),
         "data": TomographyData(pool),
+        "entropy_confidence": _optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
+        "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], pool.dims),
     }
     if not isinstance(values["state"], DensityMatrix) or not values["state"].is_valid():
         raise ValueError("the state is not a density matrix")
@@ -93,7 +102,22 @@ def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
         },
         str(saved.get("untested") or NO_SHOTS),
     )
-    return values, {"_fit_test": test, "goodness_of_fit": test.p_value}
+    computed: dict[str, Any] = {"_fit_test": test, "goodness_of_fit": test.p_value}
+    if "entropy_bounds" in saved:
+        computed["entropy_bounds"] = _optional(_pair)(saved["entropy_bounds"])
+    return values, computed
+
+
+def _encode_posterior(posterior: Posterior) -> dict[str, Any]:
+    packed = base64.b64encode(posterior.draws.astype("<f4").tobytes()).decode()
+    return {"chains": len(posterior.draws), "draws": packed}
+
+
+def _decode_posterior(saved: dict[str, Any], dims: tuple[int, ...]) -> Posterior:
+    draws = np.frombuffer(base64.b64decode(saved["draws"], validate=True), "<f4")
+    if not (draws.size and np.isfinite(draws).all()):
+        raise ValueError("the posterior's draws are not numbers")
+    return Posterior(draws.reshape(saved["chains"], -1, int(np.prod(dims)) ** 2), dims)
 
 
 def _state(saved: Any, name: str, dims: tuple[int, ...]) -> Statevector | DensityMatrix:

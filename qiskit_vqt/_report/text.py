@@ -50,18 +50,53 @@ def _rows(report: Findings) -> list[tuple[str, str]]:
         level = f"{100 * report.confidence:g}% confidence"
         rows.append(("interval", f"{span(report.fidelity_bounds)} (true fidelity, {level})"))
     evidence = report.evidence
-    solver = f"{evidence['solver']}, {evidence['iterations']} iterations, gap {evidence['gap']:.0e}"
+    gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
+    solver = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}"
     return [
         *rows,
-        ("entropy", figure("entropy", " bits")),
+        *_entanglement(report),
+        ("entropy", f"{figure('entropy', ' bits')} ({_entropy_kind(report)})"),
+        *_entropy_interval(report),
         ("purity", figure("purity")),
         ("measured", f"{report.measured_parameters:,} of {report.data.dim**2 - 1:,} parameters"),
         ("fit", _verdict(report)),
         *_misfit(report),
         ("quality", report.quality),
-        ("converged", f"{solver}, {evidence['seconds']:.2f} s"),
+        (
+            "converged" if report.converged else "unsettled",
+            f"{solver}, {evidence['seconds']:.2f} s",
+        ),
         *[("note", note) for note in report.notes],
     ]
+
+
+def _entanglement(report: Findings) -> list[tuple[str, str]]:
+    limit = report._biseparable_limit
+    if report.certifies_entanglement is None or limit is None or limit > 1 - 1e-9:
+        return []
+    verdict = "proved across every cut" if report.certifies_entanglement else "not proved"
+    return [("entangled", f"{verdict} (the threshold is a fidelity of {limit:.4f})")]
+
+
+def _entropy_kind(report: Findings) -> str:
+    if report._posterior is None:
+        return "of this estimate"
+    if not report.converged:
+        return "mean of unsettled chains"
+    return f"posterior mean; 95% credible: {span(report.credible_interval('entropy'))}"
+
+
+def _entropy_interval(report: Findings) -> list[tuple[str, str]]:
+    if report.entropy_bounds is None or report.entropy_confidence is None:
+        return []
+    lower, upper = report.entropy_bounds
+    level = f"{100 * report.entropy_confidence:g}% confidence"
+    text = f"{span(report.entropy_bounds)} bits (true entropy, {level})"
+    if not lower - 1e-4 <= report.entropy <= upper + 1e-4:
+        text += (
+            ". The estimate's entropy is biased and lies outside; the interval uses no estimate."
+        )
+    return [("interval", text)]
 
 
 def _misfit(report: Findings) -> list[tuple[str, str]]:

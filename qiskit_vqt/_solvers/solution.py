@@ -13,7 +13,8 @@ class Solution:
     """A solver's last state and the evidence for it. Only ``optimal`` is a result.
 
     ``gap`` bounds how far the solver's objective is from its optimum. ``restart`` is
-    whatever the same solver needs to start from here on similar data.
+    whatever the same solver needs to start from here on similar data. A sampler also gives its
+    ``posterior``, and in ``doubt`` any reason that it is not to be trusted.
     """
 
     state: Array
@@ -24,6 +25,8 @@ class Solution:
     iterations: int
     details: dict[str, Any] = field(default_factory=dict)
     restart: Any = None
+    posterior: Any = None
+    doubt: str = ""
 
     @property
     def evidence(self) -> dict[str, Any]:

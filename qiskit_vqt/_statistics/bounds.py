@@ -100,10 +100,15 @@ def why_no_bounds(seen: Observations, target: Target) -> str | None:
     """Return the reason that the interval does not apply, if there is one."""
     if not target.is_pure:
         return "the target is mixed, and the method needs a pure one."
+    if seen.shots is not None and not seen.rate_known:
+        return "the effects form no POVM, so the rate of counts is not known."
+    return why_not_counts(seen)
+
+
+def why_not_counts(seen: Observations) -> str | None:
+    """Return the reason that no interval applies, if there is one."""
     if seen.shots is None:
         return "the number of shots is not known."
-    if not seen.rate_known:
-        return "the effects form no POVM, so the rate of counts is not known."
     if seen.frequencies.min() < 0:
         return "a value is outside its physical range, so the data are not raw counts."
     return None

@@ -35,7 +35,7 @@ def run_tasks(function, tasks, options):
     return list(tqdm(results, function.__name__, total=len(tasks), disable=None))
 
 
-def host_fit(fitter, counts):
+def host_fit(fitter, counts, mitigator=None):
     """The stock analysis's state and fitter metadata, for a stock fitter's name or an estimator."""
     qubits = tuple(range(len(next(iter(counts)))))
     function = getattr(fitters, fitter) if isinstance(fitter, str) else fitter
@@ -43,7 +43,7 @@ def host_fit(fitter, counts):
         warnings.simplefilter("ignore")
         fit, metadata = function(
             *fitter_arrays(counts),
-            measurement_basis=PauliMeasurementBasis(),
+            measurement_basis=PauliMeasurementBasis(mitigator),
             measurement_qubits=qubits,
         )
     return fitters.postprocess_fitter(fit, metadata, make_positive=True)[0][0], metadata

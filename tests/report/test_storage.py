@@ -29,6 +29,7 @@ def test_a_saved_report_comes_back_whole(tmp_path):
     report.save(tmp_path / "report.json")
     for copy in (Report.load(tmp_path / "report.json"), pickle.loads(pickle.dumps(report))):
         assert copy.data.counts == data.counts
+        assert str(copy) == str(report)
         np.testing.assert_equal(vars(copy) | {"data": None}, vars(report) | {"data": None})
     assert load(tmp_path / "report.json").counts == data.counts
 

@@ -16,7 +16,7 @@ def test_the_summary_shows_each_figure_and_rounds_the_interval_outwards():
     assert f"{report.fidelity:.4f} ± {report.errors['fidelity']:.4f}" in text
     assert "0.9123 to 0.9877" in text
     assert "15 of 15 parameters" in text
-    assert len(text.splitlines()) < 12
+    assert len(text.splitlines()) < 14
 
 
 def test_text_from_a_file_stays_text_in_a_notebook():

@@ -1,0 +1,135 @@
+"""The posterior mean."""
+
+import time
+import warnings
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any, Self
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._checks import check_jobs, seed_sequence, whole_number
+from .._data import Observations
+from .._errors import InvalidDataError
+from .._maps import MisreadMap, ProductMap
+from .._progress import SharedProgress, progress_bar
+from .._sampling.posterior import Posterior
+from .._solvers.solution import Solution
+from .base import Estimator
+
+_MAX_DIM, _MAX_OUTCOMES, _MAX_DENSE_ENTRIES = 64, 2**16, 2**21
+# Chains agree if their means are closer together than their draws are to them.
+_MAX_DISAGREEMENT = 0.8
+_MAX_DIVERGENT_SHARE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianMean(Estimator):
+    """The mean state of the posterior, under a prior of unknown rank and device-like noise.
+
+    It needs the ``bayesian`` extra, raw counts and at most 6 qubits. The objective is the
+    log-likelihood per count that the mean loses against a perfect fit.
+
+    Args:
+        seed: Makes the draws repeatable.
+        chains: How many chains run, from starts that range from pure to mixed.
+        warmup: The steps that each chain tunes itself for.
+        draws: The draws that each chain then keeps.
+        n_jobs: The chains' workers, as in joblib. The default is a thread for each core.
+
+    A fit takes seconds to a minute, and the first of each shape compiles for some seconds more.
+    """
+
+    seed: int | None = None
+    chains: int = 4
+    warmup: int = 150
+    draws: int = 150
+    n_jobs: int | None = None
+
+    name = "bayesian"
+    _title = "Bayesian mean"
+    _advice = "Try a longer warmup."
+
+    def __post_init__(self) -> None:
+        check_jobs(self.n_jobs)
+        for name, least in (("seed", 0), ("chains", 2), ("warmup", 20), ("draws", 10)):
+            if name != "seed" or self.seed is not None:
+                object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+
+    def _for_run(self, seed: Any, n_jobs: int | None, bootstrap: int) -> Self:
+        if bootstrap:
+            raise InvalidDataError(
+                "the Bayesian mean has no bootstrap; leave it out, and use the report's "
+                "credible_interval."
+            )
+        if isinstance(seed, np.random.Generator):
+            seed = int(seed.integers(2**31))
+        seed = seed if self.seed is None else self.seed
+        return replace(self, seed=seed, n_jobs=self.n_jobs or (n_jobs and int(n_jobs)))
+
+    def _solve(self, seen: Observations, near: Solution | None) -> Solution:
+        _check_usable(seen)
+        from .._sampling.chains import compiled, run_chain
+        from .._sampling.likelihood import likelihood_of
+
+        assert seen.shots is not None
+        likelihood = likelihood_of(seen.measured, seen.frequencies * seen.shots, seen.shots)
+        model, steps = (likelihood, seen.dims, seen.rate_known), (self.warmup, self.draws)
+        leans, seeds = np.linspace(-1, 1, self.chains), seed_sequence(self.seed).spawn(self.chains)
+        with progress_bar("Sampling", self.chains * sum(steps), "step") as bar:
+            started = time.perf_counter()
+            compiled(*model, self.warmup)
+            compiling = time.perf_counter() - started
+            runs = Parallel(n_jobs=self.n_jobs or -1, prefer="threads")(
+                delayed(run_chain)(*model, steps, *start, SharedProgress(bar))
+                for start in zip(leans, seeds, strict=True)
+            )
+        draws, iterations = np.array([run[0] for run in runs]), self.chains * sum(steps)
+        if not np.isfinite(draws).all():
+            return Solution(np.eye(1), "stopped", "nuts", np.inf, np.inf, iterations)
+        posterior, divergences = Posterior(draws, seen.dims), sum(run[1] for run in runs)
+        details = {"divergences": divergences, "compile_seconds": compiling}
+        doubt = _doubt(posterior.disagreement, divergences / (self.chains * self.draws))
+        if doubt:
+            warnings.warn(doubt, stacklevel=4)
+        loss = seen.loss()(seen.measured.forward(posterior.mean))[0]
+        gap = posterior.disagreement
+        found = Solution(posterior.mean, "optimal", "nuts", loss, gap, iterations, details)
+        return replace(found, posterior=posterior, doubt=doubt)
+
+
+def _check_usable(seen: Observations) -> None:
+    measured = seen.measured
+    if seen.shots is None or seen.frequencies.min() < 0:
+        raise InvalidDataError(
+            "the Bayesian mean needs raw counts, or probabilities with shots. For exact "
+            'probabilities use "maxent".'
+        )
+    ideal = measured.ideal if isinstance(measured, MisreadMap) else measured
+    is_product = isinstance(ideal, ProductMap)
+    most = _MAX_OUTCOMES if is_product else _MAX_DENSE_ENTRIES // measured.dim**2
+    if measured.dim > _MAX_DIM or measured.size > most:
+        raise InvalidDataError(
+            f"the Bayesian mean is limited to 6 qubits, or dimension {_MAX_DIM}, and here to "
+            f"{most:,} outcomes; found dimension {measured.dim} and {measured.size:,}. Use the "
+            "default estimator."
+        )
+    if find_spec("blackjax") is None:
+        raise InvalidDataError(
+            'the Bayesian mean needs BlackJAX: pip install "qiskit-vqt[bayesian]", or in a '
+            'clone pip install -e ".[bayesian]".'
+        )
+
+
+def _doubt(disagreement: float, divergent_share: float) -> str:
+    if disagreement > _MAX_DISAGREEMENT:
+        cause = f"chains disagree, by {disagreement:.1f} times their own spread"
+    elif divergent_share > _MAX_DIVERGENT_SHARE:
+        cause = f"sampler diverged in {divergent_share:.0%} of its steps"
+    else:
+        return ""
+    return (
+        f"The Bayesian {cause}, so do not trust this estimate or its credible intervals. Measure "
+        "more settings, or raise warmup and draws. The confidence intervals still hold."
+    )

@@ -1,0 +1,1 @@
+"""Sampling the posterior over states. Only `posterior` may be imported without JAX."""

@@ -1,0 +1,141 @@
+"""A confidence interval for the true entropy. docs/statistics.md has the proofs."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
+
+from .._arrays import Array, inner, spectrum_entropy
+from .._data import Observations, TomographyData, observations_of
+from .._errors import InvalidDataError
+from .._progress import progress_bar
+from .._solvers.factored import SmoothProblem, solve_factored
+from .._threads import blas_threads_for
+from .bounds import checked_confidence, why_not_counts
+from .purity import LinearEstimate
+
+# The shots are dealt into hands of these shares. Each settles bets that the earlier ones chose.
+_HANDS = (0.3, 0.3, 0.4)
+# The weights on entropy of the fits that are bet on and against, times √counts.
+_WEIGHTS = (0.2, 0.6, 1.5, 6.0)
+_BETS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
+# How far, in nats of entropy, those fits may be from their optimum.
+_SLACK = 5e-3
+
+
+def entropy_bounds(data: TomographyData, *, confidence: float = 0.95) -> tuple[float, float]:
+    """Return (lower, upper) in bits, which hold the true entropy with at least this confidence.
+
+    The interval covers both shot noise and all that was not measured, and needs no target. It
+    assumes independent shots, settings chosen without looking at these counts, and an exact
+    measurement model. The lower end is 0 unless nearly every parameter was measured.
+
+    >>> data = TomographyData.from_counts({letter: {"0": 500, "1": 500} for letter in "ZXY"})
+    >>> [round(end, 1) for end in entropy_bounds(data)]
+    [1.0, 1.0]
+
+    It costs a few likelihood fits of full rank.
+    """
+    seen, level = observations_of(data), checked_confidence(confidence)
+    if reason := why_not_counts(seen):
+        raise InvalidDataError(f"there is no entropy interval: {reason}")
+    return entropy_interval(seen, level)
+
+
+def entropy_interval(seen: Observations, confidence: float) -> tuple[float, float]:
+    """Return the interval, for data that it applies to."""
+    risk, lower = 1 - confidence, 0.0
+    with blas_threads_for(seen.measured.dim):
+        # The design alone decides whether there is a lower end to spend half of the risk on.
+        if estimate := LinearEstimate.of(seen):
+            risk /= 2
+            lower = _least_entropy(estimate.largest_purity(risk))
+        upper = _upper_end(seen, risk)
+    if upper < lower:  # One end has failed, or no state explains the counts.
+        lower, upper = 0.0, np.log(seen.measured.dim)
+    return float(lower / np.log(2)), float(upper / np.log(2))
+
+
+def _least_entropy(purity: float) -> float:
+    """Return the least entropy at this purity: of equal eigenvalues and one smaller one."""
+    if purity >= 1:
+        return 0.0
+    count = int(1 / purity)
+    large = (count + np.sqrt(max(0.0, count * ((count + 1) * purity - 1)))) / (count * (count + 1))
+    return spectrum_entropy(np.array([large] * count + [1 - count * large]))
+
+
+def _upper_end(seen: Observations, risk: float) -> float:
+    measured, outcomes = seen.measured, seen.measured.shape[1]
+    hands, known = _dealt(seen), None
+    gains = np.full(len(_BETS), np.log(risk / len(_BETS)))
+    stakes, staked = np.zeros((len(_BETS), *measured.shape)), 0
+    with progress_bar("Entropy bounds", len(hands) - 1, "hand") as bar:
+        for turn, hand in enumerate(hands[1:], 1):
+            if not (tuning := _observed(seen, hands[:turn].sum(axis=0))):
+                continue
+            known = _ladder(tuning, known)
+            predicted = [np.maximum(tuning.expected(state), 1e-300) for state in known]
+            shots = hand.sum(axis=1, keepdims=True) if seen.rate_known else hand.sum()
+            staked += hand.sum()
+            for bet, (near, far) in enumerate(_BETS):
+                odds = np.clip(predicted[near] / predicted[far], 1e-9, 1e9)
+                gains[bet] += inner(hand[:, :outcomes], np.log(odds))
+                stakes[bet] += shots * (odds - 1)
+            bar.update()
+    ends = [float(np.log(measured.dim))]
+    for gain, stake in zip(gains, stakes, strict=True) if staked else ():
+        if seen.rate_known:
+            values = np.linalg.eigvalsh(measured.adjoint(stake)) - gain
+        else:
+            # Given their total, the counts are multinomial with the effects' shares.
+            excess = stake / staked - np.expm1(gain / staked)
+            values = np.linalg.eigvalsh(measured.adjoint(seen.weights * excess))
+        ends.append(_most_entropy(values))
+    return min(ends)
+
+
+def _dealt(seen: Observations) -> Array:
+    """Return counts (hands, rows, outcomes), with each shot sent to a hand at random."""
+    assert seen.shots is not None
+    counts = np.rint(seen.frequencies * seen.shots).astype(np.int64)
+    if counts.shape[1] == 1 and seen.rate_known:
+        # The trials that missed a single effect are shots too.
+        counts = np.hstack([counts, np.maximum(np.rint(seen.shots).astype(np.int64) - counts, 0)])
+    rng = np.random.default_rng(list(hashlib.sha256(counts.tobytes()).digest()))
+    return np.moveaxis(rng.multinomial(counts, _HANDS), -1, 0)
+
+
+def _observed(seen: Observations, counts: Array) -> Observations | None:
+    """Return some of the counts as data of their own, unless there are none."""
+    hits = counts[:, : seen.measured.shape[1]]
+    if not hits.any():
+        return None
+    shots = counts.sum(axis=1, keepdims=True) if seen.rate_known else seen.weights * counts.sum()
+    shots = np.maximum(shots, 1e-9)
+    return replace(seen, frequencies=hits / shots, shots=shots)
+
+
+def _ladder(tuning: Observations, starts: list[Array] | None) -> list[Array]:
+    """Return fits with ever more weight on entropy. Poor ones cost width, and never validity."""
+    states: list[Array] = []
+    for rung in reversed(range(len(_WEIGHTS))):
+        weight = _WEIGHTS[rung] / np.sqrt(tuning.exposure)
+        problem = SmoothProblem(tuning.measured, tuning.loss(), entropy_weight=weight)
+        start = starts[rung] if starts else next(iter(states), None)
+        states.insert(0, solve_factored(problem, _SLACK * weight, start, "Entropy bounds").state)
+    return states
+
+
+def _most_entropy(values: Array) -> float:
+    """Return the most entropy of a state with tr(Wρ) ≥ 0, from the eigenvalues of W.
+
+    By Gibbs' principle it is at most ln tr exp(βW) for every β ≥ 0.
+    """
+    if values[-1] < 0:
+        return -np.inf
+    scaled = values / max(np.abs(values).max(), 1e-300)
+    best = minimize_scalar(lambda log: logsumexp(np.exp(log) * scaled), bounds=(-12, 25))
+    return float(best.fun)
