@@ -29,9 +29,10 @@ def check_qubits(num_qubits: int) -> None:
 def check_table(dim: int, num_outcomes: int) -> None:
     """Refuse a state, or a table of settings by outcomes, that is past the limit."""
     if dim > MAX_DIM:
+        size = f"dimension 2^{dim.bit_length() - 1}" if dim.bit_count() == 1 else f"dimension {dim}"
         raise InvalidDataError(
-            f"dimension {dim} is too large; the limit is {MAX_DIM} ({MAX_QUBITS} qubits). "
-            "Reconstruct a subsystem instead."
+            f"{size} is too large; the limit is {MAX_DIM} ({MAX_QUBITS} qubits). "
+            "Reconstruct a part instead, with data.marginal(qubits) or --qubits."
         )
     if num_outcomes > MAX_OUTCOMES:
         raise InvalidDataError(

@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="each circuit's, if a result lacks them; none skips a circuit",
     )
     add("--register", metavar="NAME", help="the register with the tomography bits")
+    add("--qubits", type=_qubits, metavar="4,3", help="fit only these; the first becomes qubit 0")
     add("--column", metavar="NAME", help="the table's column of counts")
     add("--shots", type=float, help="the shots of each setting, for a file of probabilities")
     add("--qubit-order", metavar="SIDE", help="left or right (default); or for labels,outcomes")
@@ -125,7 +126,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _report(data: TomographyData, estimator: Estimator, options: argparse.Namespace) -> Report:
-    target = None
+    data, target = data if options.qubits is None else data.marginal(options.qubits), None
     if options.target is not None:
         with located(options.target):
             target = Target.of(read_target(options.target), data.dim).as_qiskit()

@@ -15,6 +15,7 @@ from .bases import SiteBasis
 from .calibrations import ReadoutSource
 from .effects import effect_observations
 from .labels import OBSERVABLE_LETTERS, index_labels
+from .marginal import marginal
 from .observations import Observations
 from .outcomes import Outcomes
 from .pauli import count_records, expectation_record
@@ -110,6 +111,16 @@ class TomographyData:
         source = ReadoutSource(readout)
         records = [misread(record, source, physical_qubits) for record in self._pool.records]
         return type(self)(Pool(records))
+
+    def marginal(self, qubits: Sequence[int]) -> Self:
+        """Return the data of these qubits, with their readout errors. The first becomes qubit 0.
+
+        Settings that coincide on them are tested against each other, and pool.
+
+        >>> TomographyData.from_counts({"XZ": {"01": 7}, "YZ": {"11": 3}}).marginal([0]).counts
+        {'Z': {'1': 10.0}}
+        """
+        return type(self)(marginal(self._pool, qubits))
 
     @property
     def dim(self) -> int:

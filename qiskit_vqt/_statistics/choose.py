@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from qiskit.transpiler import CouplingMap
 
 from .._arrays import Array
 from .._checks import check_qubits, seed_sequence, whole_number
@@ -13,6 +14,7 @@ from .._maps import LocalBasis
 from .._maps.coordinates import Kronecker, tensor
 from .._solvers.factored import SmoothProblem, solve_factored
 from .._threads import blas_threads_for
+from .covering import checked_subsystems, covering_settings
 
 # Each of a qubit's settings Z, X, Y reads the identity and its own Pauli.
 _READS = np.hstack([np.ones((3, 1)), np.eye(3)])
@@ -22,8 +24,9 @@ _MAX_FITTED_QUBITS = 8
 
 
 def choose_settings(
-    count: int,
+    count: int | None = None,
     *,
+    subsystems: Any = None,
     target: Any = None,
     num_qubits: int | None = None,
     data: TomographyData | None = None,
@@ -35,7 +38,10 @@ def choose_settings(
     reads is discounted, and so on.
 
     Args:
-        count: How many settings to return.
+        count: How many settings to return. With ``subsystems`` the default is as few as measure
+            each of them completely.
+        subsystems: Lists of qubits, or a ``CouplingMap``, to cover evenly at any width. They
+            take the place of a target and data.
         target: The state to certify. The weights are its squared expectation values. Without
             it, strings of few letters come first, and then those that are large in ``data``.
         num_qubits: The width, needed only without a target and data.
@@ -47,6 +53,12 @@ def choose_settings(
 
     Each setting costs O(4ⁿ): some milliseconds at 10 qubits.
     """
+    if subsystems is not None:
+        if target is not None or data is not None:
+            raise InvalidDataError("subsystems are covered evenly; leave out target and data.")
+        return _covering(count, subsystems, num_qubits, seed)
+    if count is None:
+        raise InvalidDataError("give the number of settings, or subsystems to cover.")
     seen = None if data is None else observations_of(data)
     if seen is not None and seen.pauli_settings is None:
         raise InvalidDataError("data must hold the counts of Pauli settings, to be added to.")
@@ -62,6 +74,20 @@ def choose_settings(
     rng = np.random.default_rng(seed_sequence(seed))
     with blas_threads_for(2**width):
         return next_settings(count, width, checked, seen, rng)
+
+
+def _covering(count: Any, given: Any, num_qubits: Any, seed: int | None) -> list[str]:
+    subsystems = checked_subsystems(given)
+    width = max(map(max, subsystems)) + 1
+    if num_qubits is None and isinstance(given, CouplingMap):
+        num_qubits = given.size()
+    width = width if num_qubits is None else whole_number(num_qubits, "num_qubits", least=width)
+    if count is not None:
+        count = whole_number(count, "the number of settings", least=1)
+        if count > 3**width:
+            raise InvalidDataError(f"{count} settings were asked for, but there are {3**width}.")
+    rng = np.random.default_rng(seed_sequence(seed))
+    return index_labels(covering_settings(subsystems, width, count, rng))
 
 
 def next_settings(

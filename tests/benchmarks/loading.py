@@ -41,6 +41,17 @@ def long_table(circuits, folder):
     return write_table(folder / "counts.csv", rows)
 
 
+def wide_result(shots):
+    """Return 33 settings of 156 qubits, in which no outcome occurs twice."""
+    rng = np.random.default_rng(0)
+    bits = (BitArray.from_bool_array(rng.random((shots, 156)) < 0.5) for _ in range(33))
+    about = (
+        {"circuit_metadata": {"m_idx": row}} for row in rng.integers(3, size=(33, 156)).tolist()
+    )
+    pairs = zip(bits, about, strict=True)
+    return PrimitiveResult([SamplerPubResult(DataBin(c_tomo=each), more) for each, more in pairs])
+
+
 SOURCES = {"job": job, "zip": download, "table": long_table}
 
 
@@ -64,16 +75,18 @@ def main(arguments=None):
     usual, repeats = (1, 1) if parser.parse_args(arguments).quick else (100, 3)
     labels = random_labels(QUBITS, 10 * usual, np.random.default_rng(0))
     circuits = PartialStateTomography(asymmetric_circuit(QUBITS), labels).circuits()
-    rows = []
+    costs, sizes = {}, (usual, 10 * usual)
     for name, make in SOURCES.items():
         with tempfile.TemporaryDirectory() as folder:
-            small, large = (
-                cost(make(circuits[:count], Path(folder)), repeats) for count in (usual, 10 * usual)
-            )
-        cells = [f"{seconds:.2f} s, {megabytes:.0f} MB" for seconds, megabytes in (small, large)]
-        rows.append([name, *cells, *(f"{ratio:.1f}" for ratio in large / small)])
-    header = ["source", f"{usual} settings", f"{10 * usual:,} settings", "× time", "× memory"]
-    print(table(header, rows))
+            costs[name] = [cost(make(circuits[:size], Path(folder)), repeats) for size in sizes]
+    costs["wide result"] = [cost(wide_result(10 * size), repeats) for size in sizes]
+    rows = [
+        [name]
+        + [f"{seconds:.2f} s, {megabytes:.1f} MB" for seconds, megabytes in (small, large)]
+        + [f"{ratio:.1f}" for ratio in large / small]
+        for name, (small, large) in costs.items()
+    ]
+    print(table(["source", "usual", "ten times that", "× time", "× memory"], rows))
 
 
 if __name__ == "__main__":

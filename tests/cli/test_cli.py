@@ -136,3 +136,11 @@ def test_a_target_may_use_every_function_of_openqasm_2(write, capsys):
     expected = np.cos((0.9 + np.sin(0.1) + np.cos(1) - np.tan(0.3)) / 2) ** 2
     found = fitted(capsys, "zero.json --target target")["fidelity"]
     assert found == pytest.approx(expected, abs=1e-3)
+
+
+def test_qubits_takes_a_marginal_of_a_wide_file(write, capsys):
+    write(f"{'Z' * 40},1{'0' * 39},75\n{'Z' * 40},{'0' * 40},25", "wide")
+    assert main(["fit", "wide"]) != 0
+    assert "--qubits" in capsys.readouterr().err
+    state = fitted(capsys, "wide --qubits 39,2")["state"]["real"]
+    assert np.diag(state) == pytest.approx([0.25, 0.75, 0, 0], abs=1e-4)

@@ -69,8 +69,9 @@ def test_bad_counts_name_their_cause(counts, message):
 def test_wide_counts_are_held_and_their_fit_is_refused(width):
     data = TomographyData.from_counts({"Z" * width: {"0" * width: 2}})
     assert data.counts == {"Z" * width: {"0" * width: 2}}
-    with pytest.raises(InvalidDataError, match="limit is 10"):
+    with pytest.raises(InvalidDataError, match=r"limit is 10.*data\.marginal"):
         reconstruct(data)
+    assert reconstruct(data.marginal([width - 1, 0])).state.probabilities()[0] > 0.999
 
 
 @pytest.mark.parametrize(
