@@ -272,10 +272,10 @@ def _figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
     figures = [
         ("state_fidelity", with_error("fidelity"), bootstrap),
         ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
-        ("certifies_entanglement", report.certifies_entanglement, {}),
         ("entropy", with_error("entropy"), {"unit": "bits"}),
-        ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
         ("purity", with_error("purity"), {}),
         ("goodness_of_fit", report.goodness_of_fit, misfit),
+        ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
+        ("certifies_entanglement", report.certifies_entanglement, {}),
     ]
     return [figure for figure in figures if figure[1] is not None]

@@ -82,8 +82,9 @@ def thinned(name, repeat):
     share = min(0.5, 100 / whole.sum(axis=1).mean())
     used = rng.permutation(len(labels)) < (9 if len(labels[0]) == 3 else len(labels))
     kept = rng.binomial(whole, share) * used[:, None]
-    rows = zip(labels, kept, strict=True)
-    report, found = fits({x: dict(enumerate(row.tolist())) for x, row in rows if row.any()}, None)
+    keys = [f"{outcome:0{len(labels[0])}b}" for outcome in range(whole.shape[1])]
+    rows = ((label, row.tolist()) for label, row in zip(labels, kept, strict=True) if row.any())
+    report, found = fits({label: dict(zip(keys, row, strict=True)) for label, row in rows}, None)
     rest = (whole - kept) / (whole - kept).sum(axis=1, keepdims=True)
     predictions = [[probabilities(state.data, x) for x in labels] for state, _ in found]
     errors = np.sqrt(np.mean((np.array(predictions) - rest) ** 2, axis=(1, 2)))

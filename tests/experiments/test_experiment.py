@@ -35,7 +35,7 @@ def test_results_figure_and_report_are_attached():
     table, report = results(data, None), data.artifacts("report").data
     assert list(table.name) == [
         *("state", "state_fidelity", "fidelity_bounds", "entropy", "purity"),
-        *("goodness_of_fit", "positive"),
+        *("goodness_of_fit", "entropy_bounds", "certifies_entanglement", "positive"),
     ]
     assert distance(value(data, "state"), Statevector(CIRCUIT)) < 0.05
     assert value(data, "fidelity_bounds") == report.fidelity_bounds
