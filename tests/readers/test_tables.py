@@ -12,7 +12,9 @@ COUNTS = {"XZ": {"01": 1480, "10": 20}, "YY": {"00": 7}}
 
 @pytest.mark.parametrize("name", ["lab.xlsx", "lab.ods"])
 def test_workbooks(name, tmp_path):
-    path = write_table(tmp_path / name, [["Notes"]], [["Bell test"], [], HEADER, *ROWS])
+    path = write_table(
+        tmp_path / name, [["Notes"]], [["Bell test", "", ""], [""] * 3, HEADER, *ROWS]
+    )
     assert load(path).counts == COUNTS
     write_table(path, [HEADER, *ROWS], [HEADER, ROWS[2]])
     with pytest.raises(InvalidDataError, match="told apart by sheet"):
