@@ -100,14 +100,18 @@ def lone_report(data: ExperimentData) -> Pool | None:
     """Return the data of our analysis's report, if they alone know the measurement."""
     if data.experiment:
         return None
-    held = [getattr(each.data, "data", None) for each in data.artifacts() if each.name == "report"]
-    pools = [pool_of(each) for each in held if isinstance(each, TomographyData)]
+    pools = _report_pools(data)
     return pools[0] if len(pools) == 1 and not is_plain(pools[0]) else None
 
 
 def is_plain(pool: Pool) -> bool:
     """Whether these are counts of Z, X and Y with no readout errors."""
     return pool.model is not None and pool.model.basis.is_pauli and not pool.model.readouts
+
+
+def _report_pools(data: ExperimentData) -> list[Pool]:
+    held = [getattr(each.data, "data", None) for each in data.artifacts() if each.name == "report"]
+    return [pool_of(each) for each in held if isinstance(each, TomographyData)]
 
 
 def _experiment(experiment: Any) -> Experiment:
@@ -142,8 +146,7 @@ def _retrieved(data: ExperimentData, job_id: str | None) -> Origin:
 
 def _doubt(data: ExperimentData) -> str | None:
     """Return the refusal, if the results in child data were not found in plain Paulis."""
-    held = [getattr(each.data, "data", None) for each in data.artifacts() if each.name == "report"]
-    if not all(is_plain(pool_of(each)) for each in held if isinstance(each, TomographyData)):
+    if not all(map(is_plain, _report_pools(data))):
         return OTHER_BASIS
     results = data.analysis_results(dataframe=True, columns="all", block=False)
     states = results[results.name == "state"]
