@@ -15,8 +15,15 @@ def progress_bar(description: str, total: int | None = None, unit: str = "it") -
     disable = False if _in_kernel() else None
     if current_process().name != "MainProcess":
         disable = True  # A worker would draw over its parent's bar.
+    layout = "{l_bar}{bar}| {n:.4g}/{total} {unit}s [{elapsed}<{remaining}]" if total else None
     return tqdm(
-        desc=description, total=total, unit=unit, delay=_QUIET_SECONDS, leave=False, disable=disable
+        desc=description,
+        total=total,
+        unit=unit,
+        bar_format=layout,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        disable=disable,
     )
 
 
@@ -26,7 +33,7 @@ class SharedProgress:
     def __init__(self, bar: Any = None) -> None:
         self._bar = bar
 
-    def __call__(self, steps: int) -> None:
+    def __call__(self, steps: float) -> None:
         if self._bar is not None:
             self._bar.update(steps)
 

@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="VQT: return any optimum",
     )
     add("--chains", type=int, metavar="N", help="bayesian: how many (default: 4)")
-    add("--warmup", type=int, metavar="N", help="bayesian: tuning steps of each (default: 150)")
+    add("--warmup", type=int, metavar="N", help="bayesian: tuning steps of each (default: 200)")
     add("--draws", type=int, metavar="N", help="bayesian: draws of each (default: 150)")
 
     add = parser.add_argument_group("report").add_argument

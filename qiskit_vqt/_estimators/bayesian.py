@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from .._checks import check_jobs, seed_sequence, whole_number
 from .._data import Observations
 from .._errors import InvalidDataError
-from .._maps import MisreadMap, ProductMap
+from .._maps import ProductMap
 from .._progress import SharedProgress, progress_bar
 from .._sampling.posterior import Posterior
 from .._solvers.solution import Solution
@@ -35,7 +35,7 @@ class BayesianMean(Estimator):
         seed: Makes the draws repeatable.
         chains: How many chains run, from starts that range from pure to mixed.
         warmup: The steps that each chain tunes itself for.
-        draws: The draws that each chain then keeps.
+        draws: The draws that each chain then keeps, four steps apart.
         n_jobs: The chains' workers, as in joblib. The default is a thread for each core.
 
     A fit takes seconds to a minute, and the first of each shape compiles for some seconds more.
@@ -43,7 +43,7 @@ class BayesianMean(Estimator):
 
     seed: int | None = None
     chains: int = 4
-    warmup: int = 150
+    warmup: int = 200
     draws: int = 150
     n_jobs: int | None = None
 
@@ -77,20 +77,21 @@ class BayesianMean(Estimator):
         likelihood = likelihood_of(seen.measured, seen.frequencies * seen.shots, seen.shots)
         model, steps = (likelihood, seen.dims, seen.rate_known), (self.warmup, self.draws)
         leans, seeds = np.linspace(-1, 1, self.chains), seed_sequence(self.seed).spawn(self.chains)
-        with progress_bar("Sampling", self.chains * sum(steps), "step") as bar:
+        with progress_bar("Sampling", self.chains, "chain") as bar:
             started = time.perf_counter()
-            compiled(*model, self.warmup)
+            compiled(*model)
             compiling = time.perf_counter() - started
             runs = Parallel(n_jobs=self.n_jobs or -1, prefer="threads")(
                 delayed(run_chain)(*model, steps, *start, SharedProgress(bar))
                 for start in zip(leans, seeds, strict=True)
             )
-        draws, iterations = np.array([run[0] for run in runs]), self.chains * sum(steps)
+        draws, taken, diverged = map(np.array, zip(*runs, strict=True))
+        iterations = int(taken.sum()) + self.chains * self.warmup
         if not np.isfinite(draws).all():
             return Solution(np.eye(1), "stopped", "nuts", np.inf, np.inf, iterations)
-        posterior, divergences = Posterior(draws, seen.dims), sum(run[1] for run in runs)
+        posterior, divergences = Posterior(draws, seen.dims), int(diverged.sum())
         details = {"divergences": divergences, "compile_seconds": compiling}
-        doubt = _doubt(posterior.disagreement, divergences / (self.chains * self.draws))
+        doubt = _doubt(posterior.disagreement, divergences / taken.sum())
         if doubt:
             warnings.warn(doubt, stacklevel=4)
         loss = seen.loss()(seen.measured.forward(posterior.mean))[0]
@@ -106,8 +107,7 @@ def _check_usable(seen: Observations) -> None:
             "the Bayesian mean needs raw counts, or probabilities with shots. For exact "
             'probabilities use "maxent".'
         )
-    ideal = measured.ideal if isinstance(measured, MisreadMap) else measured
-    is_product = isinstance(ideal, ProductMap)
+    is_product = isinstance(measured.ideal, ProductMap)
     most = _MAX_OUTCOMES if is_product else _MAX_DENSE_ENTRIES // measured.dim**2
     if measured.dim > _MAX_DIM or measured.size > most:
         raise InvalidDataError(

@@ -33,6 +33,11 @@ class MeasurementMap(ABC):
         dim = self.dim
         return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
 
+    @property
+    def ideal(self) -> "MeasurementMap":
+        """The map before any readout errors that follow it."""
+        return self
+
     def complement(self) -> Self | None:
         """Return the map of the settings that were not measured, if this one knows them."""
         return None

@@ -18,12 +18,16 @@ class MisreadMap(MeasurementMap):
     """
 
     def __init__(self, ideal: MeasurementMap, factors: Sequence[Array], choice: Array) -> None:
-        self.ideal, self.factors, self.choice = ideal, tuple(factors), choice
+        self._ideal, self.factors, self.choice = ideal, tuple(factors), choice
         self.dim, self.shape, self.coordinates = ideal.dim, ideal.shape, ideal.coordinates
         self._groups = [
             (np.flatnonzero(choice == index), Kronecker(list(factors[index])))
             for index in np.unique(choice)
         ]
+
+    @property
+    def ideal(self) -> MeasurementMap:
+        return self._ideal
 
     @property
     def dims(self) -> tuple[int, ...]:

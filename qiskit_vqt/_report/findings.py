@@ -80,12 +80,14 @@ class Findings:
     def credible_interval(
         self, quantity: str | Callable[[DensityMatrix], float], *, confidence: float = 0.95
     ) -> tuple[float, float]:
-        """Return the central interval of a quantity over the Bayesian estimator's draws.
+        """Return an interval of a quantity over the Bayesian estimator's draws.
 
         Args:
             quantity: "entropy", "fidelity", "purity", or a real function of a ``DensityMatrix``.
-            confidence: The share of the posterior inside it.
+            confidence: The least share of the posterior inside it.
 
+        It is the central interval. With a pure target it also covers that of the draws turned
+        towards the target, because the prior does not expect a state that is close to it.
         Unlike ``entropy_bounds`` and ``fidelity_bounds``, it is only as good as the prior.
         """
         if self._posterior is None:
@@ -93,10 +95,14 @@ class Findings:
                 'only a Bayesian report has credible intervals; use reconstruct(data, "bayesian").'
             )
         tail = (1 - checked_confidence(confidence)) / 2
-        values = self._posterior.values(self._function_of(quantity))
-        if not np.isfinite(values).all() or np.abs(values.imag).max() > 1e-9:
+        function, samples = self._function_of(quantity), [self._posterior.states()]
+        if isinstance(self.target, Statevector) and quantity not in ("entropy", "purity"):
+            samples.append(self._posterior.turned_to(self.target.data))
+        values = np.array([[function(state) for state in states] for states in samples])
+        if values.ndim > 2 or not np.isfinite(values).all() or np.abs(values.imag).max() > 1e-9:
             raise InvalidDataError("the function must return a finite real number for each state.")
-        lower, upper = np.quantile(values.real, [tail, 1 - tail])
+        ends = np.quantile(values.real, [tail, 1 - tail], axis=1)
+        lower, upper = ends.min(), ends.max()
         return float(lower), float(upper)
 
     def _function_of(self, quantity: Any) -> Callable[[Array], Any]:

@@ -4,23 +4,33 @@ import threading
 from collections.abc import Callable
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from blackjax.adaptation.base import get_filter_adapt_info_fn
 
 from .._arrays import Array
 from .likelihood import Likelihood
-from .prior import Point, coefficients, shapes
+from .prior import Point, coefficients, leading_vector, shapes
 
-_DESCENT_STEPS, _DEPTH = 600, 7
-BLOCK = 25
+_DESCENT_STEPS, _DEPTH, _ACCEPTANCE = 600, 7, 0.95
+# Steps run in blocks, between which the metric is tuned and Ctrl-C is heard.
+_BLOCK, _THINNING = 20, 4
+_PIN = 30.0
 _compiled: dict[Any, tuple[Any, Any]] = {}
 _compiling = threading.Lock()
+
+
+class _Chain(NamedTuple):
+    """Where a chain is, and how it moves. ``anchor`` holds the leading vector's global phase."""
+
+    position: Any
+    step_size: Any
+    variances: Any
+    anchor: Any
 
 
 def run_chain(
@@ -30,48 +40,59 @@ def run_chain(
     steps: tuple[int, int],
     lean: float,
     seed: np.random.SeedSequence,
-    advance: Callable[[int], None],
-) -> tuple[Array, int]:
-    """Return the draws' coefficients and the number of divergences, for (warm-up, draws) steps.
+    advance: Callable[[float], None],
+) -> tuple[Array, int, int]:
+    """Return the draws' coefficients, and how many steps were taken for them and diverged.
 
-    The start is a draw from the prior that leans to pure (-1) or to mixed (1) states.
+    ``steps`` are the warm-up steps and the draws. The start is a draw from the prior that leans
+    to pure (-1) or to mixed (1) states. ``advance`` is told each share of the chain that is done.
     """
-    warm_up, sample = compiled(likelihood, dims, rate_known, steps[0])
+    descend, run_block = compiled(likelihood, dims, rate_known)
     rng = np.random.default_rng(seed)
+    chain = descend(likelihood, _start(dims, lean, rng))
+    tuned, kept = -(-steps[0] // _BLOCK), -(-steps[1] * _THINNING // _BLOCK)
+    draws, divergences, curvature = [], 0, None
+    for block in range(tuned + kept):
+        key, is_tuning = rng.integers(2**31, dtype=np.int32), np.bool(block < tuned)
+        chain, (found, diverged, squares) = run_block(likelihood, chain, is_tuning, key)
+        found, squares = np.asarray(found), np.asarray(squares)
+        # The mean squared gradient is the mean curvature, even before the chain has mixed.
+        if block < tuned - 2:
+            curvature = squares if curvature is None else 0.6 * curvature + 0.4 * squares
+            chain = chain._replace(variances=1 / np.maximum(curvature, _least_curvature(dims)))
+        if not is_tuning:
+            draws.append(found[_THINNING - 1 :: _THINNING])
+            divergences += int(diverged.sum())
+        advance(1 / (tuned + kept))
+    return np.vstack(draws)[: steps[1]], kept * _BLOCK, divergences
+
+
+def compiled(likelihood: Likelihood, dims: tuple[int, ...], rate_known: bool) -> tuple[Any, Any]:
+    """Return the descent and the sampler for data of this shape."""
+    key = dims, rate_known, str(jax.tree.map(np.shape, likelihood))
+    with _compiling:
+        if key not in _compiled:
+            flat = np.zeros(sum(map(prod, shapes(dims).values())), dtype=np.float32)
+            descent = jax.jit(partial(_descend, dims, rate_known)).lower(likelihood, flat)
+            block = jax.jit(partial(_run_block, dims, rate_known))
+            sampler = block.lower(likelihood, descent.out_info, np.True_, np.int32(0))
+            _compiled[key] = descent.compile(), sampler.compile()
+        return _compiled[key]
+
+
+def _start(dims: tuple[int, ...], lean: float, rng: np.random.Generator) -> Array:
     start = {name: rng.standard_normal(shape) for name, shape in shapes(dims).items()}
     start["spectrum"] = 0.3 * start["spectrum"] + lean * np.array([1, -0.5, 0.5])
     start["levels"] = 0.3 * start["levels"] + [lean, lean, 0, 0.5, 0.5]
     start["sparsity"][0] = 0
-    flat = np.concatenate([each.ravel() for each in start.values()], dtype=np.float32)
-    state, tuning = jax.block_until_ready(
-        warm_up(likelihood, flat, rng.integers(2**31, dtype=np.int32))
-    )
-    advance(steps[0])
-    draws, divergences = [], 0
-    for _ in range(-(-steps[1] // BLOCK)):
-        state, (block, diverged) = sample(
-            likelihood, state, tuning, rng.integers(2**31, dtype=np.int32)
-        )
-        draws.append(np.asarray(block))
-        divergences += int(diverged.sum())
-        advance(BLOCK)
-    return np.vstack(draws)[: steps[1]], divergences
+    return np.concatenate([each.ravel() for each in start.values()], dtype=np.float32)
 
 
-def compiled(
-    likelihood: Likelihood, dims: tuple[int, ...], rate_known: bool, warmup: int
-) -> tuple[Any, Any]:
-    """Return the warm-up and the sampler for data of this shape."""
-    key = dims, rate_known, warmup, str(jax.tree.map(np.shape, likelihood))
-    with _compiling:
-        if key not in _compiled:
-            flat = np.zeros(sum(map(prod, shapes(dims).values())), dtype=np.float32)
-            first = jax.jit(partial(_warm_up, dims, rate_known, warmup))
-            lowered = first.lower(likelihood, flat, np.int32(0))
-            second = jax.jit(partial(_sample, dims, rate_known))
-            sampler = second.lower(likelihood, *lowered.out_info, np.int32(0))
-            _compiled[key] = lowered.compile(), sampler.compile()
-        return _compiled[key]
+def _least_curvature(dims: tuple[int, ...]) -> Array:
+    """Return the prior's curvature, and more for variables that meet walls past a plateau."""
+    floors = {"sparsity": 10, "spectrum": 30, "levels": 30, "pairs": 2}
+    parts = [np.full(prod(shape), floors.get(name, 1)) for name, shape in shapes(dims).items()]
+    return np.concatenate(parts, dtype=np.float32)
 
 
 def _point(flat: Any, dims: tuple[int, ...]) -> Point:
@@ -84,14 +105,18 @@ def _log_density(dims: tuple[int, ...], rate_known: bool, likelihood: Likelihood
     return likelihood.log(coefficients(_point(flat, dims), dims), rate_known) - flat @ flat / 2
 
 
-def _warm_up(
-    dims: tuple[int, ...],
-    rate_known: bool,
-    steps: int,
-    likelihood: Likelihood,
-    flat: Any,
-    seed: Any,
-) -> tuple[Any, Any]:
+def _log_pin(point: Point, anchor: Any) -> Any:
+    """Return the log of a von Mises factor on the global phase, which no state depends on.
+
+    Its mean over that phase is 1, so the posterior is unchanged, and stiff directions stay put.
+    """
+    real, imag = point["factor"][:, :, 0]
+    overlap = _PIN * jnp.vdot(anchor, real + 1j * imag)
+    size = jnp.sqrt(overlap.real**2 + overlap.imag**2 + 1e-6)
+    return overlap.real - size - jnp.log(jax.scipy.special.i0e(size))
+
+
+def _descend(dims: tuple[int, ...], rate_known: bool, likelihood: Likelihood, flat: Any) -> _Chain:
     density = partial(_log_density, dims, rate_known, likelihood)
     # Descending with the prior centred on the start keeps a typical draw where the data are blind.
     adam = optax.adam(optax.cosine_decay_schedule(0.1, _DESCENT_STEPS))
@@ -101,32 +126,46 @@ def _warm_up(
         change, memory = adam.update(-jax.grad(density)(position) - flat, memory)
         return position + change, memory
 
-    start = jax.lax.fori_loop(0, _DESCENT_STEPS, descend, (flat, adam.init(flat)))[0]
-    adaptation = blackjax.window_adaptation(
-        blackjax.nuts,
-        density,
-        initial_step_size=0.01,
-        target_acceptance_rate=0.85,
-        adaptation_info_fn=get_filter_adapt_info_fn(),
-        max_num_doublings=_DEPTH,
-    )
-    (state, tuned), _ = adaptation.run(jax.random.key(seed), start, steps)
-    return state, (tuned["step_size"], tuned["inverse_mass_matrix"])
+    position = jax.lax.fori_loop(0, _DESCENT_STEPS, descend, (flat, adam.init(flat)))[0]
+    point = _point(position, dims)
+    ket, (real, imag) = leading_vector(point), point["factor"][:, :, 0]
+    # With the largest amplitude real, the stiff directions lie along the variables.
+    turn = jnp.exp(-1j * jnp.angle(ket[jnp.argmax(abs(ket))]))
+    column = turn * (real + 1j * imag)
+    point["factor"] = point["factor"].at[:, :, 0].set(jnp.array([column.real, column.imag]))
+    position = jnp.concatenate([each.ravel() for each in point.values()])
+    anchor = turn * ket / jnp.linalg.norm(ket)
+    return _Chain(position, jnp.float32(0.01), jnp.ones_like(flat), anchor)
 
 
-def _sample(
+def _run_block(
     dims: tuple[int, ...],
     rate_known: bool,
     likelihood: Likelihood,
-    state: Any,
-    tuning: Any,
+    chain: _Chain,
+    is_tuning: Any,
     seed: Any,
 ) -> Any:
-    density = partial(_log_density, dims, rate_known, likelihood)
-    kernel = blackjax.nuts(density, *tuning, max_num_doublings=_DEPTH)
+    def density(flat: Any) -> Any:
+        pin = _log_pin(_point(flat, dims), chain.anchor)
+        return _log_density(dims, rate_known, likelihood, flat) + pin
 
-    def step(state: Any, key: Any) -> Any:
-        state, info = kernel.step(key, state)
-        return state, (coefficients(_point(state.position, dims), dims), info.is_divergent)
+    kernel = blackjax.nuts.build_kernel()
 
-    return jax.lax.scan(step, state, jax.random.split(jax.random.key(seed), BLOCK))
+    def step(carried: tuple[Any, Any], key: Any) -> Any:
+        state, size = carried
+        key, other = jax.random.split(key)
+        # An occasional short step frees a chain from a narrow neck.
+        jittered = size * jax.random.uniform(other, minval=0.2, maxval=1.0)
+        state, info = kernel(key, state, density, jittered, chain.variances, _DEPTH)
+        size *= jnp.exp(is_tuning * (info.acceptance_rate - _ACCEPTANCE))
+        found = coefficients(_point(state.position, dims), dims)
+        return (state, size), (found, info.is_divergent, state.logdensity_grad**2, jnp.log(size))
+
+    start = blackjax.nuts.init(chain.position, density), chain.step_size
+    (state, _), (found, diverged, squares, sizes) = jax.lax.scan(
+        step, start, jax.random.split(jax.random.key(seed), _BLOCK)
+    )
+    settled = jnp.exp(sizes[_BLOCK // 3 :].mean())
+    moved = chain._replace(position=state.position, step_size=settled)
+    return moved, (found, diverged, squares.mean(axis=0))

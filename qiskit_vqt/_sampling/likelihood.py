@@ -46,7 +46,7 @@ class Likelihood(NamedTuple):
 
 def likelihood_of(measured: MeasurementMap, counts: Array, shots: Array) -> Likelihood:
     """Return the likelihood of counts that are multinomial in each row, or Poisson if alone."""
-    ideal = measured.ideal if isinstance(measured, MisreadMap) else measured
+    ideal = measured.ideal
     indices = mixer = None
     if isinstance(ideal, ProductMap):
         family = ideal.family

@@ -1,14 +1,13 @@
 """Draws from a posterior over states, and whether their chains agree."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, from_spectrum, trace_distance
+from .._arrays import Array, dagger, from_spectrum, trace_distance
 from .._maps.coordinates import product_coordinates
 
 # Smaller eigenvalues are the sampler's rounding, in single precision.
@@ -24,11 +23,30 @@ class Posterior:
 
     def states(self) -> Iterator[Array]:
         """Yield every draw as a density matrix."""
-        return map(self._state, self.draws.reshape(-1, self.draws.shape[-1]))
+        return (from_spectrum(*each) for each in self._spectra)
 
-    def values(self, function: Callable[[Array], Any]) -> Array:
-        """Return a function of the state, as an array (chains, draws)."""
-        return np.reshape([function(state) for state in self.states()], self.draws.shape[:2])
+    def turned_to(self, ket: Array) -> Iterator[Array]:
+        """Yield every draw with its leading vector turned towards a ket, as far as noise allows.
+
+        Shot noise takes a share v from the estimate's overlap with any fixed ket, and a draw's
+        own spread takes it again. The prior expects no ket, so it gives neither back.
+        """
+        leading = np.array([vectors[:, -1] for _, vectors in self._spectra])
+        kept = np.linalg.eigvalsh(leading.T @ leading.conj())[-1] / len(leading)
+        for values, vectors in self._spectra:
+            first = vectors[:, -1]
+            overlap = np.vdot(first, ket)
+            side = (ket - overlap * first) * np.exp(-1j * np.angle(overlap))
+            side /= max(np.linalg.norm(side), 1e-12)
+            before, after = np.arccos(np.minimum([abs(overlap), abs(overlap) / kept], 1))
+            cos, sin = np.cos(before - after), np.sin(before - after)
+            plane = np.column_stack([first, side])
+            change = plane @ [[cos - 1, -sin], [sin, cos - 1]] @ dagger(plane)
+            yield from_spectrum(values, vectors + change @ vectors)
+
+    @cached_property
+    def _spectra(self) -> list[tuple[Array, Array]]:
+        return [self._spectrum(each) for each in self.draws.reshape(-1, self.draws.shape[-1])]
 
     @cached_property
     def mean(self) -> Array:
@@ -45,7 +63,10 @@ class Posterior:
         return between / max(float(np.mean(within)), 1e-9)
 
     def _state(self, coefficients: Array) -> Array:
+        return from_spectrum(*self._spectrum(coefficients))
+
+    def _spectrum(self, coefficients: Array) -> tuple[Array, Array]:
         matrix = product_coordinates(self.dims).matrix(coefficients.astype(float))
         values, vectors = np.linalg.eigh(matrix)
         values = np.where(values > _ROUNDING, values, 0)
-        return from_spectrum(values / values.sum(), vectors)
+        return values / values.sum(), vectors

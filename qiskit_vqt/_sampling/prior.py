@@ -30,6 +30,7 @@ def shapes(dims: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
         "singles": (width, 3),
         "pairs": (width * (width - 1) // 2, 15),
         "damping": (width,),
+        "dephasing": (width, 1),
     }
 
 
@@ -38,7 +39,7 @@ def coefficients(point: Point, dims: tuple[int, ...]) -> Any:
     # Below a threshold the state is exactly pure, so that purity has a probability above zero.
     impurity = _ramp(point["levels"][3] + 1.3)
     factor = (point["factor"][0] + 1j * point["factor"][1]) * _amplitudes(point, impurity)
-    factor = factor.at[:, 0].multiply(_sparse_weights(point))
+    factor = factor.at[:, 0].set(leading_vector(point))
     state = factor @ factor.conj().T / jnp.sum(factor.real**2 + factor.imag**2)
     width = len(dims)
     paired = state.reshape(dims[::-1] * 2).transpose(np.arange(2 * width).reshape(2, -1).T.ravel())
@@ -46,7 +47,7 @@ def coefficients(point: Point, dims: tuple[int, ...]) -> Any:
     vector = on_each_site(changes, paired.ravel()).real
     if set(dims) != {2}:
         return vector
-    noise = (impurity * _ramp(point["levels"][4] + 1.5)) ** 2
+    noise = (impurity * _ramp(point["levels"][4] + 0.8)) ** 2
     vector = vector * jnp.exp(-2 * noise * _decay(point, width))
     rates = noise * jax.nn.sigmoid(-5 + 1.5 * point["levels"][2] + point["damping"])
     return on_each_site([_damping(rate) for rate in rates], vector)
@@ -68,12 +69,13 @@ def _hinge(value: Any) -> Any:
     return jax.nn.softplus(4 * value) / 4
 
 
-def _sparse_weights(point: Point) -> Any:
-    """Return weights on the leading vector: all alike, or a few large ones as in GHZ and W."""
-    sizes = jnp.sum(point["factor"][:, :, 0] ** 2, axis=0) / 2
+def leading_vector(point: Point) -> Any:
+    """Return B's first column: of amplitudes all alike, or a few large ones as in GHZ and W."""
+    real, imag = point["factor"][:, :, 0]
+    sizes = (real**2 + imag**2) / 2
     power = 3 * jax.nn.sigmoid(3 * point["sparsity"][0] - 1)
     weights = (0.3 + sizes) ** power
-    return weights * jnp.sqrt(sizes.sum() / (weights**2 @ sizes))
+    return (real + 1j * imag) * weights * jnp.sqrt(sizes.sum() / (weights**2 @ sizes))
 
 
 def _amplitudes(point: Point, impurity: Any) -> Any:
@@ -87,7 +89,9 @@ def _amplitudes(point: Point, impurity: Any) -> Any:
 
 def _decay(point: Point, width: int) -> Any:
     """Return, for each Pauli string, the sum of the rates of the errors that flip it."""
-    singles = jnp.exp(-5 + 1.5 * point["levels"][0] + point["singles"]) @ _CLASH[1:]
+    rates = jnp.exp(-5 + 1.5 * point["levels"][0] + point["singles"])
+    # A square trades against an unmeasured phase along a circle, which the chains can go round.
+    singles = rates @ _CLASH[1:] + (0.07 * point["dephasing"]) ** 2 * _CLASH[1]
     pairs = jnp.exp(-7 + 1.5 * point["levels"][1] + 1.5 * point["pairs"]) @ _PAIR_CLASH
     # One site at a time, so that only the last few terms touch all the strings.
     total, places = jnp.zeros(1), {pair: k for k, pair in enumerate(combinations(range(width), 2))}

@@ -33,8 +33,10 @@ from tests.simulation import (
     assert_is_state,
     assignment,
     asymmetric_circuit,
+    depolarised,
     distance,
     expectation,
+    named_ket,
     random_state,
     simulated_data,
 )
@@ -50,9 +52,9 @@ def one_qubit():
 
 def bloch_vectors_of_the_prior(points):
     """The prior for one qubit, in Bloch vectors, at the nodes of a Sobol quadrature."""
-    nodes = norm.ppf(qmc.Sobol(20, rng=0).random(points).clip(1e-12, 1 - 1e-12)).T
+    nodes = norm.ppf(qmc.Sobol(21, rng=0).random(points).clip(1e-12, 1 - 1e-12)).T
     kets, (level, slope, rank, sparse, flips, decay, own) = nodes[:4] + 1j * nodes[4:8], nodes[8:15]
-    gates = np.clip([nodes[15] + 1.3, nodes[16] + 1.5], 0, 1)
+    gates = np.clip([nodes[15] + 1.3, nodes[16] + 0.8], 0, 1)
     impurity, noise = (gates**2 * (3 - 2 * gates)) ** 2
     strength, first = impurity * noise, kets[::2]
     sparser = first * (0.3 + abs(first) ** 2 / 2) ** (3 * expit(3 * sparse - 1))
@@ -63,7 +65,8 @@ def bloch_vectors_of_the_prior(points):
     overlap = (weights * up.conj() * down).sum(axis=0)
     populations = [(weights * abs(each) ** 2).sum(axis=0) for each in (up, down)]
     bloch = np.array([np.subtract(*populations), 2 * overlap.real, 2 * overlap.imag])
-    rates = strength * np.exp(-5 + 1.5 * flips + nodes[17:])
+    rates = strength * np.exp(-5 + 1.5 * flips + nodes[17:20])
+    rates[0] += strength * (0.07 * nodes[20]) ** 2
     z, x, y = bloch / sum(populations) * np.exp(-2 * (rates.sum(axis=0) - rates))
     damping = strength * expit(-5 + 1.5 * decay + own)
     return np.array([z + damping * (1 - z), x * np.sqrt(1 - damping), y * np.sqrt(1 - damping)])
@@ -78,7 +81,10 @@ def test_one_qubit_against_quadrature():
     purity = np.average((1 + (bloch**2).sum(axis=0)) / 2, weights=weights)
     assert report.purity == pytest.approx(purity, abs=0.012)
     ends = np.quantile((1 + bloch[0]) / 2, [0.025, 0.975], weights=weights, method="inverted_cdf")
-    assert report.credible_interval("fidelity") == pytest.approx(ends, abs=0.02)
+    untargeted = replace(report, target=None)
+    assert untargeted.credible_interval(lambda s: s.data[0, 0].real) == pytest.approx(
+        ends, abs=0.02
+    )
     assert report.purity > report.state.purity().real + 0.01  # A mean of purities.
     assert report.converged
 
@@ -155,11 +161,29 @@ def test_any_function_of_the_state():
         report.credible_interval(lambda state: 1j)
 
 
+def test_the_interval_allows_for_a_state_at_its_target(rng):
+    # An estimate is as far from the truth as a draw is from the estimate.
+    def near(ket):
+        moved = ket + 0.02 * (rng.normal(size=16) + 1j * rng.normal(size=16))
+        return moved / np.linalg.norm(moved)
+
+    truth, coordinates = named_ket("haar", 4), product_coordinates((2,) * 4)
+    report, held = reconstruct(simulated_data(4)[0], target=truth, confidence=None), 0
+    for estimate in map(near, [truth] * 20):
+        draws = [coordinates.of(depolarised(near(estimate), 0.1)) for _ in range(100)]
+        drawn = replace(report, _posterior=Posterior(np.reshape(draws, (2, 50, -1)), (2,) * 4))
+        lower, upper = drawn.credible_interval("fidelity")
+        held += lower < 0.9 + 0.1 / 16 < upper + 1e-9
+        assert upper - lower < 0.05
+        assert max(drawn.credible_interval(lambda s: s.purity().real)) == pytest.approx(0.821875)
+    assert held >= 18
+
+
 def test_chains_that_disagree_give_no_confident_answer(monkeypatch):
     def stuck(*arguments):
         lean = arguments[4]
         jitter = np.random.default_rng(0).normal(0, 0.01, (150, 4)) * [0, 1, 1, 1]
-        return np.add(jitter, [0.5**0.5, 0.3 * lean, 0, 0]), 0
+        return np.add(jitter, [0.5**0.5, 0.3 * lean, 0, 0]), 600, 0
 
     monkeypatch.setattr(chains, "run_chain", stuck)
     with pytest.warns(UserWarning, match="chains disagree"):
@@ -172,7 +196,7 @@ def test_chains_that_disagree_give_no_confident_answer(monkeypatch):
 
 def test_divergences_give_a_warning(monkeypatch):
     honest = chains.run_chain
-    monkeypatch.setattr(chains, "run_chain", lambda *arguments: (honest(*arguments)[0], 30))
+    monkeypatch.setattr(chains, "run_chain", lambda *arguments: (honest(*arguments)[0], 600, 120))
     with pytest.warns(UserWarning, match="diverged in 20%"):
         assert not reconstruct(DATA, "bayesian", seed=1).converged
 
