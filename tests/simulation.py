@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Pauli, random_statevector
+from scipy.stats import unitary_group
 
 from qiskit_vqt import TomographyData
 
@@ -97,6 +98,22 @@ def simulated(num_qubits, settings=None, shots=1000, kind="haar", noise=0.05, se
 def simulated_data(*args, **kwargs):
     counts, ket = simulated(*args, **kwargs)
     return TomographyData.from_counts(counts), ket
+
+
+def rotated_bras(unitaries):
+    """Row b is the bra of outcome b after these unitaries, qubit 0 first."""
+    return reduce(np.kron, unitaries[::-1])
+
+
+def randomised(state, settings, shots, rng):
+    """Haar-random local unitaries, and the outcomes of a density matrix after them."""
+    width = len(state).bit_length() - 1
+    unitaries = unitary_group.rvs(2, settings * width, rng).reshape(settings, width, 2, 2)
+    outcomes = []
+    for rows in map(rotated_bras, unitaries):
+        chances = np.maximum(((rows @ state) * rows.conj()).sum(axis=1).real, 0)
+        outcomes.append(rng.choice(len(state), shots, p=chances / chances.sum()))
+    return unitaries, np.array(outcomes)
 
 
 def count_table(counts):

@@ -79,3 +79,9 @@ def test_six_ions_from_a_table_through_the_command(name, tmp_path, capsys):
     report = json.loads(capsys.readouterr().out)["report"]
     figures = [report["fidelity"], *report["fidelity_bounds"]]
     assert figures == pytest.approx([0.871, 0.777, 0.952], abs=1e-3)
+
+
+@pytest.mark.parametrize(("ions", "purity"), [(1, 0.518), (2, 0.308), (3, 0.197), (4, 0.174)])
+def test_purities_from_random_bases(ions, purity):
+    data = load(FOLDER / "ions-10q-random" / "shots.npz").marginal(range(ions))
+    assert reconstruct(data, confidence=None).purity == pytest.approx(purity, abs=0.025)

@@ -10,8 +10,8 @@ import numpy as np
 from .._arrays import Array
 from .._checks import MAX_OUTCOMES, check_table
 from .._errors import InvalidDataError
-from .._maps import DenseMap, LocalBasis, MeasurementMap, ProductMap
-from .._maps.families import PAULI_PROJECTORS
+from .._maps import DenseMap, LocalBasis, MeasurementMap, ProductMap, RotatedMap
+from .._maps.families import PAULI_MATRICES, PAULI_PROJECTORS
 
 Setting = tuple[int, ...]
 
@@ -45,18 +45,28 @@ class SiteBasis(Basis):
             for site in povms
         )
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether the settings are few enough to list, so that the unmeasured ones are known."""
+        features = prod(1 + len(site) * (site.shape[1] - 1) for site in self.povms)
+        return max(features, prod(len(site) for site in self.povms)) <= MAX_OUTCOMES
+
     def maps(self, settings: Array) -> tuple[MeasurementMap, None]:
         check_table(prod(self.dims), len(settings) * prod(self.outcome_shape))
-        features = prod(1 + len(site) * (site.shape[1] - 1) for site in self.povms)
-        if max(features, prod(len(site) for site in self.povms)) > MAX_OUTCOMES:
-            raise InvalidDataError(
-                f"the basis is too large: the limit is {MAX_OUTCOMES:,} settings, and as many "
-                "independent outcomes. Use fewer choices on each qubit."
-            )
-        return ProductMap(self._family, settings), None
+        if self.is_listed:
+            return ProductMap(self._family, settings), None
+        if self.is_projective:
+            pairs = zip(self.povms, settings.T, strict=True)
+            first = np.stack([site[choices, 0] for site, choices in pairs], axis=1)
+            if np.allclose(np.einsum("kqii->kq", first), 1):
+                return RotatedMap(np.einsum("kqij,aji->kqa", first, PAULI_MATRICES[1:]).real), None
+        raise InvalidDataError(
+            f"the basis is too large: the limit is {MAX_OUTCOMES:,} settings, and as many "
+            "independent outcomes. Use fewer choices on each qubit."
+        )
 
     def select(self, sites: Sequence[int]) -> "SiteBasis":
-        return SiteBasis([self.povms[site] for site in sites])
+        return type(self)([self.povms[site] for site in sites])
 
     def misread(self, assignments: Array) -> "SiteBasis":
         """Return this basis read through one matrix P(read | actual) for each site."""
@@ -66,6 +76,12 @@ class SiteBasis(Basis):
     @cached_property
     def _family(self) -> LocalBasis:
         return LocalBasis(self.povms)
+
+
+class RotatedBasis(SiteBasis):
+    """Qubits that could have been measured along any axis. The arrays hold the axes that were."""
+
+    is_listed = False
 
 
 @cache
@@ -79,6 +95,13 @@ def rotated_povms(unitaries: Array) -> Array:
     return unitaries.conj()[..., :, None] * unitaries[..., None, :]
 
 
+def distinct_povms(povms: Array) -> tuple[Array, Array]:
+    """Return each POVM once, in the order of the list, and the place of each among those."""
+    rounded = povms.round(9).reshape(len(povms), -1) + 0.0
+    _, first, which = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+    return povms[np.sort(first)], np.argsort(np.argsort(first))[which.ravel()]
+
+
 def common_basis(measured: Sequence[tuple[Basis | None, Setting]]) -> tuple[Basis, list[Setting]]:
     """Return one basis that holds all these settings, and the settings in it."""
     pauli = pauli_basis(len(measured[0][1]))
@@ -90,15 +113,12 @@ def common_basis(measured: Sequence[tuple[Basis | None, Setting]]) -> tuple[Basi
         raise InvalidDataError("the data do not pool: their measurements differ.")
     povms, places = [], []
     for site in range(len(pauli.dims)):
-        listed = np.concatenate([basis.povms[site] for basis in local])
-        _, first, which = np.unique(
-            listed.round(9) + 0.0, axis=0, return_index=True, return_inverse=True
-        )
-        povms.append(listed[np.sort(first)])
-        renumbered = np.argsort(np.argsort(first))[which.ravel()]
+        distinct, renumbered = distinct_povms(np.concatenate([each.povms[site] for each in local]))
+        povms.append(distinct)
         parts = np.split(renumbered, np.cumsum([len(basis.povms[site]) for basis in local]))
         places.append(dict(zip(bases, parts, strict=False)))
-    return SiteBasis(povms), [
+    is_rotated = any(isinstance(basis, RotatedBasis) for basis in local)
+    return (RotatedBasis if is_rotated else SiteBasis)(povms), [
         tuple(int(site[basis or pauli][each]) for site, each in zip(places, setting, strict=True))
         for basis, setting in measured
     ]

@@ -22,6 +22,7 @@ from .pauli import count_records, expectation_record
 from .pooling import Pool
 from .records import RATES_NOTE, AnyRecord, EffectRecord, Record
 from .storage import encode_data, records_of, write_document
+from .unitaries import unitary_records
 
 
 class TomographyData:
@@ -33,7 +34,7 @@ class TomographyData:
     def __init__(self, pool: Pool) -> None:
         if not isinstance(pool, Pool):
             raise InvalidDataError(
-                "make TomographyData with from_counts, from_expectations, from_effects or load."
+                "make TomographyData with from_counts, another from_ method, or load."
             )
         self._pool = pool
 
@@ -96,6 +97,20 @@ class TomographyData:
         seen = effect_observations(effects, probabilities, counts, unmeasured, shots)
         are_rates = counts is not None and np.any(np.real(counts) % 1)
         return cls(Pool([EffectRecord(seen, notes=(RATES_NOTE,) if are_rates else ())]))
+
+    @classmethod
+    def from_local_unitaries(cls, unitaries: ArrayLike, outcomes: Any) -> Self:
+        """Return the data of any local bases, such as randomised measurements and shadows.
+
+        Args:
+            unitaries: Shape (settings, qubits, 2, 2). Outcome b has the effect U†|b⟩⟨b|U.
+            outcomes: For each setting, its shots as integers whose bit q is qubit q, or its
+                counts as ``{bitstring: count}``. One shot is enough.
+
+        >>> TomographyData.from_local_unitaries([[[[0.8, 0.6], [-0.6, 0.8]]]], [[0, 1, 1]])
+        <TomographyData: 1 qubit, 1 setting, 3 shots>
+        """
+        return cls(Pool(unitary_records(unitaries, outcomes)))
 
     def with_readout(self, readout: Any, *, physical_qubits: Sequence[int] | None = None) -> Self:
         """Return the same counts with readout errors in the measurement model.
@@ -223,7 +238,7 @@ def _describe(pool: Pool) -> list[str]:
     else:
         taken, unit = len(np.unique(model.settings, axis=0)), "shots"
         extent = f"{taken} setting{'s' * (taken > 1)}"
-        if isinstance(model.basis, SiteBasis):
+        if isinstance(model.basis, SiteBasis) and model.basis.is_listed:
             choices = prod(len(site) for site in model.basis.povms)
             extent = f"{taken} of {choices} settings" if choices < 10**6 else extent
         total = sum(each.outcomes.total for each in pool.counted)

@@ -28,7 +28,8 @@ class Model:
     def maps(self) -> tuple[MeasurementMap, DenseMap | None]:
         """Return the map of the rows and, unless it knows them itself, of the other settings."""
         basis, readouts = self.basis, self.readouts
-        if len(readouts) == 1 and readouts[0].is_local and isinstance(basis, SiteBasis):
+        is_uniform = len(readouts) == 1 and readouts[0].is_local
+        if is_uniform and isinstance(basis, SiteBasis) and basis.is_listed:
             return basis.misread(readouts[0].factors).maps(self.settings)
         measured, others = basis.maps(self.settings)
         if readouts:

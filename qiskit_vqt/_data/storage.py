@@ -15,7 +15,7 @@ from .._checks import MAX_DIM, MAX_OUTCOMES, check_qubits, finite_array, qubit_l
 from .._errors import InvalidDataError, malformed_as, quoted
 from .._files import write_atomically
 from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
-from .bases import SiteBasis, check_complete, pauli_basis
+from .bases import RotatedBasis, SiteBasis, check_complete, pauli_basis
 from .effects import effect_matrices
 from .observations import Observations
 from .outcomes import Outcomes
@@ -138,6 +138,7 @@ def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
         "records": records,
         "has_shots": pool.counted[0].has_shots,
         "povms": None if basis.is_pauli else [encode_complex(site) for site in basis.povms],
+        "any_axis": isinstance(basis, RotatedBasis),
         "calibrations": [
             {"tables": each.tables.tolist(), "counted": each.is_counted, "qubits": each.qubits}
             for each in sources
@@ -146,7 +147,8 @@ def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
 
 
 def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
-    basis = saved["povms"] and SiteBasis([_decode_povms(site) for site in saved["povms"]])
+    kind = RotatedBasis if saved.get("any_axis") else SiteBasis
+    basis = saved["povms"] and kind([_decode_povms(site) for site in saved["povms"]])
     sites = basis or pauli_basis(len(saved["records"][0]["setting"]))
     choices, width = [len(site) for site in sites.povms], len(sites.dims)
     calibrations = [_decode_calibration(each) for each in saved["calibrations"]]

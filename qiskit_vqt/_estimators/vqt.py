@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import number
 from .._data import Observations
 from .._errors import IncompatibleDataError, InvalidDataError, quoted, unknown_name
+from .._maps import RotatedMap
 from .._solvers.solution import Solution
 from .._solvers.vqt_admm import solve_admm
 from .._solvers.vqt_cvxpy import installed_solvers, solve_cvxpy
@@ -46,6 +47,8 @@ class _Variational(Estimator):
             )
 
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
+        if isinstance(seen.measured.ideal, RotatedMap):
+            self._check_rotated(seen)
         engines = self._engines(seen)
         problem = self._problem(seen)
         if problem.face is not None and not problem.face.size:
@@ -69,6 +72,18 @@ class _Variational(Estimator):
             )
         return solution
 
+    def _check_rotated(self, seen: Observations) -> None:
+        if self._minimax:
+            raise InvalidDataError(
+                "VQT∞ holds down the settings that were not measured, and local unitaries have "
+                "no list of those. Use the default estimator."
+            )
+        if seen.measured.dim > _MAX_EXPLICIT[0] or seen.measured.size > _MAX_EXPLICIT[1]:
+            raise InvalidDataError(
+                f"VQT on local unitaries is limited to 5 qubits and {_MAX_EXPLICIT[1]:,} outcomes, "
+                "because each of its steps then solves a dense system. Use the default estimator."
+            )
+
     def _engines(self, seen: Observations) -> list[str]:
         """Return the solvers to try, in order."""
         dim, effects = seen.measured.dim, seen.measured.size
@@ -76,7 +91,8 @@ class _Variational(Estimator):
             effects += seen.unmeasured.size
         fits = dim <= _MAX_EXPLICIT[0] and effects <= _MAX_EXPLICIT[1]
         if self.solver == "auto":
-            if dim <= _AUTO_INTERIOR[0] and effects <= _AUTO_INTERIOR[1]:
+            is_rotated = isinstance(seen.measured.ideal, RotatedMap)
+            if is_rotated or (dim <= _AUTO_INTERIOR[0] and effects <= _AUTO_INTERIOR[1]):
                 return ["interior", "admm"]
             return ["admm", "interior"] if fits else ["admm"]
         if self.solver != "admm" and not fits:

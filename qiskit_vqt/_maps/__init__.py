@@ -5,6 +5,7 @@ from .dense import DenseMap
 from .families import LocalBasis, PauliObservables
 from .misread import MisreadMap
 from .product import ProductMap
+from .rotated import RotatedMap
 
 __all__ = [
     "DenseMap",
@@ -13,4 +14,5 @@ __all__ = [
     "MisreadMap",
     "PauliObservables",
     "ProductMap",
+    "RotatedMap",
 ]

@@ -132,6 +132,12 @@ class PauliObservables(Family):
         return (np.eye(prod(self.dims)) + np.concatenate([strings, -strings], axis=1)) / 2
 
 
+def bloch_effects(axes: Array) -> Array:
+    """Return the effects of measuring along axes (settings, qubits, 3), by tensor products."""
+    spins = np.tensordot(axes.swapaxes(0, 1), PAULI_MATRICES[1:], 1)
+    return _tensor_each(list((np.eye(2) + np.stack([spins, -spins], axis=2)) / 2))
+
+
 def _site_features(povms: Array) -> Array:
     """Return the identity, then each POVM's contrasts between outcomes, in coordinates."""
     _, outcomes, dim, _ = povms.shape

@@ -13,6 +13,7 @@ from .._data.storage import decode_data, is_document, reading
 from .._errors import InvalidDataError, located, quoted
 from .._files import decode_text, is_literal, parse_literal, read_bytes
 from .files.archives import is_archive, members
+from .files.arrays import is_npz, npz_records
 from .files.json_counts import listed_records, mapping_records
 from .files.sheet import find_sheet
 from .files.tables import table_records
@@ -49,7 +50,7 @@ def _file(contents: bytes, options: Options, unpacker: Unpacker) -> list[Piece]:
         files = members(contents, unpacker.spend)
         if is_workbook(files):
             return list(workbook_records(contents, options))
-        return _archive(files, options, unpacker)
+        return list(npz_records(files)) if is_npz(files) else _archive(files, options, unpacker)
     text = decode_text(contents)
     if is_literal(text):
         return list(_walk(parse_literal(text), options, unpacker))
