@@ -3,7 +3,7 @@
 from ._data import TomographyData
 from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
 from ._estimators import VQT, BayesianMean, MaxEnt, MaxLikMaxEnt, VQTInf
-from ._experiments import PartialStateTomography, PartialTomographyAnalysis
+from ._experiments import PartialStateTomography, PartialTomographyAnalysis, SubsystemTomography
 from ._readers import load, load_all
 from ._report import Report, reconstruct
 from ._sic import sic_povm
@@ -24,6 +24,7 @@ __all__ = [
     "PartialStateTomography",
     "PartialTomographyAnalysis",
     "Report",
+    "SubsystemTomography",
     "TomographyData",
     "TomographyError",
     "VQTInf",

@@ -13,6 +13,7 @@ from tests.benchmarks import (
     paper,
     report_speed,
     speed,
+    subsystems,
 )
 
 
@@ -66,3 +67,9 @@ def test_the_bayesian_study_runs(tmp_path, capsys):
 def test_the_report_speed_benchmark_runs(capsys):
     report_speed.main(["--quick"])
     assert "| entropy interval | 4 |" in capsys.readouterr().out
+
+
+def test_the_subsystems_benchmark_runs(capsys):
+    subsystems.main(["--quick"])
+    errors = re.findall(r"Tomography \| (\d+) \|.* (0\.\d+) \|", capsys.readouterr().out)
+    assert [(circuits, float(error) < 0.1) for circuits, error in errors] == [("9", 1), ("18", 1)]

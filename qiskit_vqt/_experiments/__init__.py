@@ -2,5 +2,6 @@
 
 from .analysis import PartialTomographyAnalysis
 from .experiment import PartialStateTomography
+from .subsystems import SubsystemTomography
 
-__all__ = ["PartialStateTomography", "PartialTomographyAnalysis"]
+__all__ = ["PartialStateTomography", "PartialTomographyAnalysis", "SubsystemTomography"]

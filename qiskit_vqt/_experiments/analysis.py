@@ -9,7 +9,6 @@ from qiskit_experiments.framework import AnalysisResultData, ArtifactData, Exper
 from qiskit_experiments.library.tomography import StateTomography, StateTomographyAnalysis
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
-from uncertainties import ufloat
 
 from .._checks import check_qubits, seed_sequence
 from .._data.branches import (
@@ -20,12 +19,14 @@ from .._data.branches import (
     split_into_branches,
 )
 from .._data.records import Record
-from .._errors import InvalidDataError, unknown_name
+from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._readers.load import analysis_records
 from .._report import Report, reconstruct
 from .._report.notes import NO_TARGET
 from .._report.reconstruct import check_statistics
+from .options import known_options
+from .results import named_figures, state_extra
 from .targets import (
     as_circuit,
     branch_target,
@@ -34,6 +35,7 @@ from .targets import (
     fingerprint,
     own_target,
 )
+from .workers import OnCallersWorkers
 
 # The key under which our experiment's metadata name its target.
 TARGET_NAME = "target_name"
@@ -49,7 +51,7 @@ class _Claim(NamedTuple):
     target: Any
 
 
-class PartialTomographyAnalysis(StateTomographyAnalysis):
+class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
     """State tomography analysis for any subset of the settings.
 
     The results are the stock ``state``, ``state_fidelity`` and ``positive``, with ``entropy``,
@@ -111,11 +113,7 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
 
     def set_options(self, **fields: Any) -> None:
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
-        if fields.pop("broadcast", False):  # Some options are then meant for other analyses.
-            fields = {name: value for name, value in fields.items() if name in self.options}
-        for name in fields:
-            if name not in self.options:
-                raise unknown_name("analysis option", name, self.options)
+        fields = known_options(self.options, fields)
         fields = {_SYNONYMS.get(name, name): value for name, value in fields.items()}
         merged = {**self.options, **fields}
         as_estimator(merged["fitter"], merged["fitter_options"])
@@ -170,7 +168,8 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         records, outcomes = analysis_records(experiment_data, *claim[:2])
         fixed = conditional_sites(options.conditional_measurement_indices, len(records[0].setting))
         branches = split_into_branches(records, outcomes, fixed)
-        reports = [self._report(branch, claim.target, records[0], fixed) for branch in branches]
+        with self._workers():
+            reports = [self._report(each, claim.target, records[0], fixed) for each in branches]
         pairs = list(zip(branches, reports, strict=True))
         states, extras = postprocess_fitter(
             [branch.weighted(report.state.data if report else None) for branch, report in pairs],
@@ -182,11 +181,11 @@ class PartialTomographyAnalysis(StateTomographyAnalysis):
         for (branch, report), state, extra in zip(pairs, states, extras, strict=True):
             del extra["eigvecs"]
             quality = report.quality if report else None
-            extra |= {"positive": True, **(_state_extra(report) if report else {})}
+            extra |= {"positive": True, **(state_extra(report) if report else {})}
             results.append(AnalysisResultData("state", state, quality=quality, extra=extra))
             results += [
                 AnalysisResultData(name, value, quality=quality, extra=more | branch.condition)
-                for name, value, more in (_figures(report) if report else [])
+                for name, value, more in (named_figures(report) if report else [])
             ]
         is_positive = all(extra["raw_eigvals"].min() > -1e-9 for extra in extras)
         results.append(AnalysisResultData("positive", is_positive))
@@ -246,36 +245,3 @@ def _check_alike(claims: list[_Claim], changed: frozenset[str]) -> None:
             "several experiments share this analysis, and these data do not say which one they "
             "are from. Give each experiment a PartialTomographyAnalysis of its own."
         )
-
-
-def _state_extra(report: Report) -> dict[str, Any]:
-    fitter = {"fitter": report.estimator.name, "converged": report.converged}
-    return {
-        "fitter_metadata": fitter | {"objective": report.objective, **report.evidence},
-        "measured_parameters": report.measured_parameters,
-        "notes": list(report.notes),
-    }
-
-
-def _figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
-    """Return the name, value and extra fields of each result beside the state."""
-
-    def with_error(name: str) -> Any:
-        value, error = getattr(report, name), report.errors.get(name)
-        return ufloat(value, error) if error else value
-
-    bootstrap: dict[str, Any] = {}
-    if report.errors or report.bootstrap_failures:
-        bootstrap["bootstrap_samples"] = list(report.bootstrap_fidelities)
-        bootstrap["bootstrap_failures"] = report.bootstrap_failures
-    misfit = {"misfit": report.misfit, "misfit_settings": report.misfit_settings}
-    figures = [
-        ("state_fidelity", with_error("fidelity"), bootstrap),
-        ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
-        ("entropy", with_error("entropy"), {"unit": "bits"}),
-        ("purity", with_error("purity"), {}),
-        ("goodness_of_fit", report.goodness_of_fit, misfit),
-        ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
-        ("certifies_entanglement", report.certifies_entanglement, {}),
-    ]
-    return [figure for figure in figures if figure[1] is not None]

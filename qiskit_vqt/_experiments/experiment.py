@@ -37,6 +37,11 @@ class RoutedTomography(StateTomography):
 
     _facts: Mapping[str, Any] = {"basis": "pauli"}
 
+    @property
+    def settings(self) -> list[str]:
+        """The labels of the settings, in the order of the circuits."""
+        return index_labels(np.array([row for _, row in self.experiment_options.basis_indices]))
+
     def circuits(self) -> list[QuantumCircuit]:
         """Return a circuit for each setting."""
         circuits = super().circuits()
@@ -119,7 +124,7 @@ class PartialStateTomography(RoutedTomography):
             backend=backend,
             physical_qubits=physical_qubits,
             measurement_indices=indices,
-            basis_indices=_basis_indices(settings, len(indices), target, seed),
+            basis_indices=basis_indices_of(settings, len(indices), target, seed),
             conditional_circuit_clbits=conditions or False,
             analysis=analysis,
             target=target,
@@ -127,11 +132,6 @@ class PartialStateTomography(RoutedTomography):
 
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), TARGET_NAME: self._target_name}
-
-    @property
-    def settings(self) -> list[str]:
-        """The labels of the settings, in the order of the circuits."""
-        return index_labels(np.array([row for _, row in self.experiment_options.basis_indices]))
 
 
 def _given_target(
@@ -158,7 +158,8 @@ def _measured_indices(given: Sequence[int] | None, num_qubits: int) -> list[int]
     return indices
 
 
-def _basis_indices(settings: Any, width: int, target: Any, seed: int | None) -> list[list[int]]:
+def basis_indices_of(settings: Any, width: int, target: Any, seed: int | None) -> list[list[int]]:
+    """Return the host's indices for labels, or for a number of settings to choose."""
     if isinstance(settings, str):
         settings = [settings]
     elif not np.iterable(settings):

@@ -19,13 +19,17 @@ _PART_WEIGHT = 1e-4
 
 
 def checked_subsystems(subsystems: Any) -> list[Subsystem]:
-    """Return the distinct sets of qubits, from tuples or from a ``CouplingMap``."""
+    """Return each set of qubits once, as first listed, from tuples or from a ``CouplingMap``."""
     listed = list(subsystems) if np.iterable(subsystems) else []
     if not listed or not all(map(np.iterable, listed)):
         raise InvalidDataError(
             f"subsystems is {quoted(subsystems)}; expected lists of qubits, as [(0, 1), (1, 2)]."
         )
-    found = sorted({tuple(sorted(qubit_list(each, "a subsystem"))) for each in listed})
+    distinct: dict[frozenset[int], Subsystem] = {}
+    for each in listed:
+        qubits = tuple(qubit_list(each, "a subsystem"))
+        distinct.setdefault(frozenset(qubits), qubits)
+    found = list(distinct.values())
     if max(map(len, found)) > _MAX_SIZE or max(map(max, found)) >= _MAX_WIDTH:
         raise InvalidDataError(
             f"the limits are {_MAX_SIZE} qubits in a subsystem and {_MAX_WIDTH:,} in all. For one "
@@ -38,6 +42,7 @@ def covering_settings(
     subsystems: Sequence[Subsystem], width: int, count: int | None, rng: np.random.Generator
 ) -> Array:
     """Return rows of indices: as few as cover each subsystem, or ``count`` even ones."""
+    subsystems = sorted(tuple(sorted(each)) for each in subsystems)
     # Qubits that share no subsystem can be measured alike, which makes the problem small.
     colours = _colours(subsystems, width)
     merged = sorted({tuple(sorted(colours[list(each)].tolist())) for each in subsystems})

@@ -1,0 +1,41 @@
+"""A report as the host's analysis results."""
+
+from typing import Any
+
+from uncertainties import ufloat
+
+from .._report import Report
+
+
+def state_extra(report: Report) -> dict[str, Any]:
+    """Return the extra fields of the result that holds the estimate."""
+    fitter = {"fitter": report.estimator.name, "converged": report.converged}
+    return {
+        "fitter_metadata": fitter | {"objective": report.objective, **report.evidence},
+        "measured_parameters": report.measured_parameters,
+        "notes": list(report.notes),
+    }
+
+
+def named_figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
+    """Return the name, value and extra fields of each result beside the state."""
+
+    def with_error(name: str) -> Any:
+        value, error = getattr(report, name), report.errors.get(name)
+        return ufloat(value, error) if error else value
+
+    bootstrap: dict[str, Any] = {}
+    if report.errors or report.bootstrap_failures:
+        bootstrap["bootstrap_samples"] = list(report.bootstrap_fidelities)
+        bootstrap["bootstrap_failures"] = report.bootstrap_failures
+    misfit = {"misfit": report.misfit, "misfit_settings": report.misfit_settings}
+    figures = [
+        ("state_fidelity", with_error("fidelity"), bootstrap),
+        ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
+        ("entropy", with_error("entropy"), {"unit": "bits"}),
+        ("purity", with_error("purity"), {}),
+        ("goodness_of_fit", report.goodness_of_fit, misfit),
+        ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
+        ("certifies_entanglement", report.certifies_entanglement, {}),
+    ]
+    return [figure for figure in figures if figure[1] is not None]

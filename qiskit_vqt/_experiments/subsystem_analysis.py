@@ -1,0 +1,166 @@
+"""A report for each subsystem of wide data."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+from qiskit.quantum_info import negativity
+from qiskit_experiments.database_service.device_component import Qubit
+from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+
+from .._circuits.simulation import ideal_state, light_cone
+from .._circuits.steps import Step, final_measurements, steps_of
+from .._data import TomographyData
+from .._data.pooling import Pool
+from .._errors import TomographyError, unknown_name
+from .._estimators import DEFAULT_ESTIMATOR, as_estimator
+from .._progress import progress_bar
+from .._readers.load import analysis_records
+from .._report import Report, reconstruct
+from .._report.device import draw_device
+from .._report.notes import NO_TARGET
+from .._report.reconstruct import check_statistics
+from .options import known_options
+from .results import named_figures, state_extra
+from .workers import OnCallersWorkers
+
+# Each subsystem has a cone of its own, so these are smaller than a single target's.
+_MAX_CONE = 16
+_COLORS = {"fidelity": "state_fidelity", "entropy": "entropy", "negativity": "negativity"}
+_ALONE = (
+    "The intervals hold for this subsystem alone. For those of k subsystems to hold together, "
+    "divide 1 - confidence by k."
+)
+_Figures = list[tuple[str, Any, dict[str, Any]]]
+
+
+class SubsystemAnalysis(OnCallersWorkers):
+    """The analysis of :class:`SubsystemTomography`, which describes its options."""
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(
+            circuit=None,
+            subsystems=(),
+            fitter=DEFAULT_ESTIMATOR,
+            readout=None,
+            confidence=0.95,
+            bootstrap=0,
+            seed=None,
+            n_jobs=None,
+            plot=True,
+            color=None,
+        )
+        return options
+
+    def set_options(self, **fields: Any) -> None:
+        """Set options. Wrong ones raise here, since an error during analysis is only logged."""
+        fields = known_options(self.options, fields)
+        merged = {**self.options, **fields}
+        as_estimator(merged["fitter"])
+        check_statistics(merged["confidence"], merged["bootstrap"], merged["n_jobs"])
+        if merged["color"] not in (None, *_COLORS):
+            raise unknown_name("color", merged["color"], _COLORS)
+        super().set_options(**fields)
+
+    def _run_analysis(
+        self, experiment_data: ExperimentData
+    ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
+        options, results = self.options, list[AnalysisResultData | ArtifactData]()
+        records, _ = analysis_records(experiment_data, PauliMeasurementBasis(), None)
+        physical = experiment_data.metadata.get("m_qubits") or range(len(records[0].setting))
+        values: dict[tuple[int, ...], dict[str, Any]] = {}
+        fits = self._fits(TomographyData(Pool(records)))
+        for (report, figures), subsystem in zip(fits, options.subsystems, strict=True):
+            qubits = tuple(physical[qubit] for qubit in subsystem)
+            values[qubits] = {name: value for name, value, _ in figures}
+            results += _results(report, figures, subsystem, qubits)
+        failures = [
+            f"{qubits}: {each['error']}" for qubits, each in values.items() if "error" in each
+        ]
+        if failures:
+            warnings.warn(
+                f"{len(failures)} of {len(values)} subsystems failed; see the results named "
+                f'"error". The first is {failures[0]}',
+                stacklevel=1,
+            )
+        if not options.plot or getattr(self, "_generate_figures", "always") == "never":
+            return results, []
+        has_targets = any("state_fidelity" in each for each in values.values())
+        color = options.color or ("fidelity" if has_targets else "entropy")
+        shown = {qubits: each.get(_COLORS[color]) for qubits, each in values.items()}
+        shown = {qubits: getattr(each, "nominal_value", each) for qubits, each in shown.items()}
+        return results, [draw_device(shown, color)]
+
+    def _fits(self, data: TomographyData) -> Iterator[tuple[Report | None, _Figures]]:
+        options = self.options
+        steps = steps_of(options.circuit)
+        measured = {steps[at].qubits[0] for at in final_measurements(steps).values()}
+        shared = {name: options[name] for name in ("confidence", "bootstrap", "seed")}
+        shared["estimator"] = options.fitter
+
+        def jobs() -> Iterator[Any]:
+            for subsystem in options.subsystems:
+                cone = light_cone(steps, subsystem, []) if measured.isdisjoint(subsystem) else None
+                try:
+                    part = data.marginal(subsystem)
+                    part = part if options.readout is None else part.with_readout(options.readout)
+                except TomographyError as error:
+                    yield delayed(_failure)(error)
+                else:
+                    yield delayed(_fit)(part, cone, subsystem, shared)
+
+        with self._workers(), progress_bar("Subsystems", len(options.subsystems), "fit") as bar:
+            for fit in Parallel(n_jobs=options.n_jobs, return_as="generator")(jobs()):
+                bar.update()
+                yield fit
+
+
+def _fit(
+    data: TomographyData, cone: list[Step] | None, subsystem: Sequence[int], options: dict[str, Any]
+) -> tuple[Report | None, _Figures]:
+    """Return the report, and its figures, which are slow enough to belong to the worker."""
+    try:
+        target, reason = _target(cone, subsystem)
+        report = reconstruct(data, target=target, n_jobs=1, **options)
+        notes = [note for note in report.notes if note != NO_TARGET] + [reason] * (target is None)
+        report = replace(report, notes=(*notes, *[_ALONE] * (options["confidence"] is not None)))
+        figures = [("state", report.state, state_extra(report)), *named_figures(report)]
+        if len(subsystem) == 2:
+            figures.append(("negativity", max(0.0, float(negativity(report.state, [0]))), {}))
+        return report, [*figures, ("positive", bool(report.state.is_valid()), {})]
+    except Exception as error:  # Whatever stops one subsystem must not lose the others.
+        return _failure(error)
+
+
+def _failure(error: Exception) -> tuple[None, _Figures]:
+    return None, [("error", f"{type(error).__name__}: {error}", {})]
+
+
+def _target(cone: list[Step] | None, subsystem: Sequence[int]) -> tuple[Any, str]:
+    if cone is None:
+        return None, "No target, so no fidelity: the circuit ends by measuring these qubits."
+    width = len({*subsystem, *(qubit for step in cone for qubit in step.qubits)})
+    if width > _MAX_CONE:
+        cause = f"has {width} qubits, and the limit is {_MAX_CONE}"
+        return None, f"No target, so no fidelity: the light cone of these qubits {cause}."
+    reason = "No target, so no fidelity: the light cone of these qubits cannot be simulated."
+    return ideal_state(cone, subsystem), reason
+
+
+def _results(
+    report: Report | None, figures: _Figures, subsystem: Sequence[int], qubits: Sequence[int]
+) -> Iterator[AnalysisResultData | ArtifactData]:
+    components, quality = list(map(Qubit, qubits)), report.quality if report else "bad"
+    for name, value, extra in figures:
+        extra = extra | {"subsystem": list(subsystem)}
+        yield AnalysisResultData(
+            name, value, quality=quality, extra=extra, device_components=components
+        )
+    if report:
+        yield ArtifactData(name="report", data=report, device_components=components)

@@ -1,0 +1,33 @@
+"""The joblib backend of the thread that starts an analysis, for the host's thread that runs it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from joblib import parallel_config
+from joblib.parallel import get_active_backend
+from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+
+
+class OnCallersWorkers(BaseAnalysis):
+    """An analysis that honours the ``joblib.parallel_config`` in which it was started."""
+
+    _backend_and_jobs: tuple[Any, int | None] | None = None
+
+    def run(
+        self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
+    ) -> ExperimentData:
+        """Run the analysis, as the host does."""
+        backend, n_jobs = get_active_backend()
+        if n_jobs is None and type(backend).__name__ == "LokyBackend":
+            return super().run(experiment_data, replace_results, **options)
+        # A copy holds the backend, so that this analysis can still be saved.
+        running = self.copy()
+        running.set_options(**options)
+        running._backend_and_jobs = backend, n_jobs
+        return super(OnCallersWorkers, running).run(experiment_data, replace_results)
+
+    def _workers(self) -> AbstractContextManager[Any]:
+        if self._backend_and_jobs is None:
+            return nullcontext()
+        backend, n_jobs = self._backend_and_jobs
+        return parallel_config(backend, n_jobs=n_jobs)
