@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import Array
 from ._errors import InvalidDataError, quoted
 
-MAX_QUBITS = 10
+MAX_QUBITS = 12
 MAX_DIM = 2**MAX_QUBITS
 MAX_OUTCOMES = 2**24
 MAX_DENSE_ENTRIES = 2**25

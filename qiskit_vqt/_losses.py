@@ -1,12 +1,14 @@
 """Convex misfits between probabilities p and frequencies f. Each is zero at p = f."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from ._arrays import Array, inner
 
-_TINY = 1e-100
+_TINY, _TINY_SINGLE = 1e-100, 1e-15
+_MANY_OUTCOMES = 20_000
 
 
 class Loss(ABC):
@@ -35,12 +37,30 @@ class Multinomial(Loss):
     def __init__(self, frequencies: Array, weights: Array) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
         self._weighted = weights * self.frequencies
+        self._occurred: dict[np.dtype[Any], tuple[Array, Array, Array]] = {}
 
     def __call__(self, probabilities: Array) -> tuple[float, Array]:
-        ratios = self.frequencies / np.maximum(probabilities, _TINY)
+        if probabilities.size > _MANY_OUTCOMES:
+            return self._of_occurred(probabilities)
+        ratios = self.frequencies / _positive(probabilities)
         gradient = self.weights * (1 - ratios)
         logs = np.log(np.maximum(ratios, _TINY))
         return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
+
+    def _of_occurred(self, probabilities: Array) -> tuple[float, Array]:
+        """Return the same in the probabilities' precision, with no logarithm for an empty cell."""
+        kind = probabilities.dtype
+        if kind not in self._occurred:
+            seen = np.flatnonzero(self.frequencies)
+            frequencies, weighted = (each.take(seen) for each in (self.frequencies, self._weighted))
+            self._occurred[kind] = seen, frequencies.astype(kind), weighted.astype(kind)
+        seen, frequencies, weighted = self._occurred[kind]
+        found = _positive(probabilities.take(seen))
+        gradient = np.broadcast_to(self.weights.astype(kind), probabilities.shape).copy()
+        value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum()
+        value += (weighted * (np.log(frequencies / found) - 1)).sum()
+        gradient.ravel()[seen] -= weighted / found
+        return float(value), gradient
 
     def best_rate(self, probabilities: Array) -> float:
         return float(self._weighted.sum() / (self.weights * probabilities).sum())
@@ -53,12 +73,12 @@ class Gaussian(Loss):
         super().__init__(np.maximum(frequencies, 0), weights)
 
     def __call__(self, probabilities: Array) -> tuple[float, Array]:
-        ratios = self.frequencies / np.maximum(probabilities, _TINY)
+        ratios = self.frequencies / _positive(probabilities)
         shortfall = self.weights * (1 - ratios) / 2
         return inner(shortfall, probabilities - self.frequencies), shortfall * (1 + ratios)
 
     def best_rate(self, probabilities: Array) -> float:
-        inverse = (self.weights * self.frequencies**2 / np.maximum(probabilities, _TINY)).sum()
+        inverse = (self.weights * self.frequencies**2 / _positive(probabilities)).sum()
         return float(np.sqrt(inverse / (self.weights * probabilities).sum()))
 
 
@@ -97,3 +117,7 @@ class RateFree(Loss):
 
     def best_rate(self, probabilities: Array) -> float:
         return self._loss.best_rate(probabilities)
+
+
+def _positive(probabilities: Array) -> Array:
+    return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)

@@ -1,16 +1,24 @@
 """Progress bars that appear only for long work that a person is watching."""
 
 import sys
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from contextvars import ContextVar
 from multiprocessing import current_process
-from typing import Any
+from threading import Event
+from typing import Any, Self
 
 _QUIET_SECONDS = 2.0
+_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
 def progress_bar(description: str, total: int | None = None, unit: str = "it") -> Any:
     """Return a tqdm bar that shows after two seconds, on a terminal or in a notebook."""
     from tqdm import tqdm
 
+    if (stop := _stop.get()) is not None:
+        return _Watch(stop)
     # None makes tqdm ask whether stderr is a terminal, which a notebook's is not.
     disable = False if _in_kernel() else None
     if current_process().name != "MainProcess":
@@ -25,6 +33,35 @@ def progress_bar(description: str, total: int | None = None, unit: str = "it") -
         leave=False,
         disable=disable,
     )
+
+
+@contextmanager
+def stopped_by(stop: Event) -> Iterator[None]:
+    """In a thread that Ctrl-C cannot reach, draw no bars, and end the work at this event."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+class _Watch:
+    """Takes a bar's place, and looks at the event at each step."""
+
+    def __init__(self, stop: Event) -> None:
+        self._stop = stop
+
+    def update(self, *_: Any, **__: Any) -> None:
+        if self._stop.is_set():
+            raise CancelledError
+
+    set_postfix_str = update
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        return None
 
 
 class SharedProgress:

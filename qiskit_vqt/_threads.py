@@ -1,30 +1,61 @@
-"""One BLAS thread for small matrices, where more only wait for each other."""
+"""Using more cores only where they pay."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-_THREADED_DIM = 512
+from ._progress import stopped_by
+
+Result = TypeVar("Result")
+
+_THREADED_DIM = 2048
 # The limit is process-wide, and threadpoolctl lets only the thread that set it restore it.
 _owner = threading.Lock()
 
 
 @contextmanager
 def blas_threads_for(dim: int) -> Iterator[None]:
-    """Limit BLAS to one thread inside the block, unless the matrices are large."""
-    if dim >= _THREADED_DIM or not _owner.acquire(blocking=False):
+    """Limit BLAS to one thread inside the block, but for NumPy's own on very large matrices.
+
+    NumPy and SciPy each bring a pool of threads, which spin against each other if both are used.
+    """
+    if not _owner.acquire(blocking=False):
         yield
         return
     try:
-        with _controller().limit(limits=1, user_api="blas"):
+        with _limited(dim >= _THREADED_DIM).limit(limits=1, user_api="blas"):
             yield
     finally:
         _owner.release()
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _limited(is_large: bool) -> ThreadpoolController:
+    pools = ThreadpoolController()
+    paths = [each["filepath"] for each in pools.info()]
+    own = [path for path in paths if Path(path).parent.name == "scipy.libs"]
+    return pools.select(filepath=own) if is_large else pools
+
+
+def side_by_side(
+    first: Callable[[], Result], second: Callable[[], Result]
+) -> tuple[Result, Result]:
+    """Run two long NumPy computations on two cores. If the first is stopped, so is the second."""
+    stop = threading.Event()
+
+    def helper() -> Result:
+        with stopped_by(stop):
+            return second()
+
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(helper)
+        try:
+            return first(), other.result()
+        finally:
+            stop.set()

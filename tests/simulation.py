@@ -10,7 +10,19 @@ from scipy.stats import unitary_group
 
 from qiskit_vqt import TomographyData
 
-STANDARD_SETTINGS = {2: 5, 3: 10, 4: 20, 5: 40, 6: 80, 7: 120, 8: 200, 10: 400}
+STANDARD_SETTINGS = {
+    2: 5,
+    3: 10,
+    4: 20,
+    5: 40,
+    6: 80,
+    7: 120,
+    8: 200,
+    9: 300,
+    10: 400,
+    11: 600,
+    12: 800,
+}
 # Row b is the bra of outcome b, with the +1 eigenvector first.
 BRAS = {
     "Z": np.eye(2),
@@ -68,10 +80,13 @@ def pauli_effects(labels):
 
 def probabilities(state, label, readout=None):
     """The outcome probabilities of a ket or matrix. ``readout`` has qubit 0 first."""
-    rows, state = bras(label), np.asarray(state)
+    state = np.asarray(state)
     if state.ndim == 1:
-        exact = np.abs(rows @ state) ** 2
+        for letter in label[::-1]:
+            state = (BRAS[letter] @ state.reshape(-1, 2).T).ravel()
+        exact = np.abs(state) ** 2
     else:
+        rows = bras(label)
         exact = np.maximum(((rows @ state) * rows.conj()).sum(axis=1).real, 0)
     return exact if readout is None else reduce(np.kron, readout[::-1]) @ exact
 

@@ -9,7 +9,8 @@ from .._data import Observations
 from .._errors import unknown_name
 from .._losses import Gaussian, LeastSquares, Loss, Multinomial
 from .._solvers.entropy import Constraints, maximise_entropy
-from .._solvers.factored import SmoothProblem, solve_factored
+from .._solvers.factored import solve_factored
+from .._solvers.smooth_problem import SmoothProblem
 from .._solvers.solution import Solution
 from .._solvers.two_stage import fit_then_maximise_entropy, likelihood_aim
 from .base import Estimator
@@ -33,8 +34,7 @@ class MaxEnt(Estimator):
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
         loss = seen.loss(LeastSquares)
         problem = SmoothProblem(seen.measured, loss)
-        start = None if near is None else near.state
-        solution = _direct(seen) or fit_then_maximise_entropy(problem, start)
+        solution = _direct(seen) or fit_then_maximise_entropy(problem, near)
         misfit = loss(seen.measured.forward(solution.state))[0]
         return replace(solution, objective=2 * misfit / float(loss.weights[0, 0]))
 
@@ -69,22 +69,21 @@ class MaxLikMaxEnt(Estimator):
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
         loss, weight = seen.loss(_LIKELIHOODS[self.likelihood]), self.entropy_weight
         problem = SmoothProblem(seen.measured, loss, entropy_weight=weight)
-        start = None if near is None else near.state
         if weight:
             # By Pinsker's inequality the trace distance to the optimum is below √(gap / 2 weight).
             aim = max(min(likelihood_aim(seen.measured.dim), 1e-5 * weight), 1e-13 * (1 + weight))
-            return solve_factored(problem, aim, start)
+            return solve_factored(problem, aim, near)
         # A state that gives the probabilities exactly is the likeliest, with no first stage.
         exact = _direct(seen) if seen.shots is None else None
         if exact and exact.details["entropy_residual"] < _EXACT_FIT:
             return replace(exact, objective=0.0)
-        return fit_then_maximise_entropy(problem, start)
+        return fit_then_maximise_entropy(problem, near)
 
 
 def _direct(seen: Observations) -> Solution | None:
     """Return the least-squares state of most entropy by Newton's method alone, if that is cheap."""
     constraints = Constraints(seen.measured, np.ones(seen.measured.shape, dtype=bool))
-    if not (seen.rate_known and constraints.is_small):
+    if not (seen.rate_known and constraints.is_small and seen.measured.inputs == 1):
         return None
     solution = maximise_entropy(constraints, seen.frequencies.ravel())
     return solution if solution.status == "optimal" else None

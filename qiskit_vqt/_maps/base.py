@@ -1,26 +1,31 @@
 """The interface between measurements and estimators."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from .._arrays import Array
-from .coordinates import PlainCoordinates
+from .coordinates import PLAIN, PlainCoordinates
 
 # Probabilities held at once while a long list of settings is scanned.
 _SCAN_SIZE = 2**18
+# Up to this many entries, one matrix product is quicker than the calls of a fast transform.
+_TINY_MATRIX = 2**17
 
 
 class MeasurementMap(ABC):
     """The map from a state ρ to the probabilities tr(E ρ) of a table of effects.
 
-    The table has one row for each setting and one column for each outcome.
+    The table has one row for each setting and one column for each outcome. For a channel, ρ is
+    its Choi state, whose most significant factor is the input, of dimension ``inputs``.
     """
 
     dim: int
     shape: tuple[int, int]
     coordinates: PlainCoordinates
+    inputs = 1
 
     @property
     def size(self) -> int:
@@ -49,6 +54,23 @@ class MeasurementMap(ABC):
     def adjoint(self, weights: Array) -> Array:
         """Return the sum of the effects with these weights."""
         return self.coordinates.matrix(self.apply_transpose(weights))
+
+    def forward_plain(self, plain: Array) -> Array:
+        """Return :meth:`forward` of the matrix with these plain coordinates."""
+        if self._rows is not None:
+            return (self._rows @ plain).reshape(self.shape)
+        return self.apply(self.coordinates.from_plain(plain))
+
+    def adjoint_plain(self, weights: Array) -> Array:
+        """Return the plain coordinates of :meth:`adjoint`."""
+        if self._rows is not None:
+            return weights.ravel() @ self._rows
+        return self.coordinates.to_plain(self.apply_transpose(weights))
+
+    @cached_property
+    def _rows(self) -> Array | None:
+        is_tiny = 0 < self.size * self.dim**2 <= _TINY_MATRIX
+        return PLAIN.of(self.effects()) if is_tiny else None
 
     def setting_maxima(self, state: Array) -> Array:
         """Return each setting's largest probability, in bounded memory."""

@@ -40,7 +40,7 @@ class MisreadMap(MeasurementMap):
         return probabilities
 
     def apply_transpose(self, weights: Array) -> Array:
-        pulled = np.empty(self.shape)
+        pulled = np.empty(self.shape, weights.dtype)
         for rows, errors in self._groups:
             pulled[rows] = errors.apply_transpose(weights[rows])
         return self.ideal.apply_transpose(pulled)

@@ -36,7 +36,8 @@ class ProductMap(MeasurementMap):
 
     def apply_transpose(self, weights: Array) -> Array:
         unmixed = self._scale * self.family.mixer.apply_transpose(weights)
-        scattered = np.bincount(self._indices.ravel(), unmixed.ravel(), self.family.num_features)
+        scattered = np.zeros(self.family.num_features, unmixed.dtype)
+        np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
         return self.family.features_transpose(scattered)
 
     def subset(self, rows: Array) -> Self:
@@ -56,6 +57,12 @@ class ProductMap(MeasurementMap):
         """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
         reads = np.bincount(self._indices.ravel(), minlength=self.family.num_features)
         return self._scale**2 * reads
+
+    def add_feature_gram(self, gram: Array, weights: Array) -> None:
+        """Add Σ weight × effect effectᵀ, with the effects written in the family's features."""
+        mixer = self._scale * self.family.mixer.apply(np.eye(self.shape[1]))
+        cells = self._indices[:, :, None] * len(gram) + self._indices[:, None, :]
+        np.add.at(gram.ravel(), cells.ravel(), ((mixer * weights[:, None]) @ mixer.T).ravel())
 
     def gram_diagonal(self) -> Array:
         return self.family.gram_diagonal(self.feature_weights)

@@ -146,13 +146,14 @@ class Findings:
         """The verdict: "good", "bad" or "unknown".
 
         Data that no state explains are bad. Data that pass the test of fit are good if they
-        measure every parameter or see a pure target, and the estimate converged.
+        measure every parameter or see a pure target, the test had power, and the estimate
+        converged.
         """
         if self.goodness_of_fit is None:
             return "unknown"
         if self.goodness_of_fit < REJECTION_LEVEL:
             return "bad"
-        if not self.converged:
+        if not self.converged or self._fit_test.is_weak:
             return "unknown"
         is_complete = self.measured_parameters == self.data.dim**2 - 1
         sees_pure_target = self.sees_target and isinstance(self.target, Statevector)

@@ -8,7 +8,7 @@ from .._statistics.bounds import interval, why_no_bounds, why_not_counts
 from .._statistics.choose import next_settings
 from .._statistics.diagnostics import REJECTION_LEVEL, VISIBLE_FIDELITY, best_case_fidelity
 
-_MAX_DEFAULT_BOUNDS_DIM = 256
+_MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 # An interval that is narrower than the report prints has collapsed.
 _PRINTED = 1e-4
 _NO_STATE_FITS = "That happens when no state explains the counts, or the readout errors are wrong."
@@ -29,9 +29,9 @@ def explained_bounds(
         return None, [NO_TARGET]
     if reason := why_no_bounds(seen, target):
         return None, [f"No fidelity interval: {reason}"]
-    if seen.measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
+    if seen.measured.dim > _MAX_DEFAULT_FIDELITY_DIM:
         return None, [
-            "No fidelity interval: above 8 qubits it takes minutes; call fidelity_bounds."
+            "No fidelity interval: above 10 qubits it takes minutes; call fidelity_bounds."
         ]
     notes = []
     if seen.pauli_strings is not None:
@@ -64,7 +64,7 @@ def explained_bounds(
 def entropy_notes(seen: Observations, confidence: float | None) -> list[str]:
     """Return the reason that there is no entropy interval, if one was wanted."""
     reason = why_not_counts(seen)
-    if not reason and seen.measured.dim > _MAX_DEFAULT_BOUNDS_DIM:
+    if not reason and seen.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
         reason = "above 8 qubits it takes minutes; call entropy_bounds."
     return [f"No entropy interval: {reason}"] if reason and confidence is not None else []
 

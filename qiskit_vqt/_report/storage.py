@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Statevector
+from scipy.linalg import lapack
 
+from .._arrays import Array
 from .._checks import finite_array
 from .._data import TomographyData, pool_of
 from .._data.storage import decode_complex, decode_data, encode_complex, encode_data
@@ -16,6 +18,8 @@ from .._sampling.posterior import Posterior
 from .._statistics.bounds import checked_confidence
 from .._statistics.diagnostics import NO_SHOTS, FitTest
 from .findings import Findings
+
+_MAX_ENTRIES = 2**20
 
 
 def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -63,11 +67,12 @@ def encode_fields(report: Findings) -> dict[str, Any]:
         "misfit_settings": report.misfit_settings,
         "misfit_rows": [list(pair) for pair in report._fit_test.worst.items()],
         "untested": None if report.goodness_of_fit is not None else report._fit_test.reason,
+        "weak_test": report._fit_test.is_weak,
         "quality": report.quality,
         "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
         "estimator": {"name": report.estimator.name, **report.estimator.__json_encode__()},
-        "state": encode_complex(report.state.data),
-        "target": None if report.target is None else encode_complex(report.target.data),
+        "state": _encode_state(report.state.data),
+        "target": None if report.target is None else _encode_state(report.target.data),
     }
     saved = {name: list(each) if isinstance(each, tuple) else each for name, each in saved.items()}
     return {"report": saved, "data": encode_data(pool_of(report.data))}
@@ -101,11 +106,20 @@ def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
             for row, size in saved.get("misfit_rows", [])
         },
         str(saved.get("untested") or NO_SHOTS),
+        bool(saved.get("weak_test")),
     )
     computed: dict[str, Any] = {"_fit_test": test, "goodness_of_fit": test.p_value}
     if "entropy_bounds" in saved:
         computed["entropy_bounds"] = _optional(_pair)(saved["entropy_bounds"])
     return values, computed
+
+
+def _encode_state(state: Array) -> dict[str, Any]:
+    """Return the entries or, where those would be too many to read again, a B with ρ = BB†."""
+    if state.size <= _MAX_ENTRIES:
+        return encode_complex(state)
+    triangle, order, rank, _ = lapack.zpstrf(state, tol=1e-14, lower=True)
+    return {"factor": encode_complex(np.tril(triangle[:, :rank])[np.argsort(order)])}
 
 
 def _encode_posterior(posterior: Posterior) -> dict[str, Any]:
@@ -121,7 +135,9 @@ def _decode_posterior(saved: dict[str, Any], dims: tuple[int, ...]) -> Posterior
 
 
 def _state(saved: Any, name: str, dims: tuple[int, ...]) -> Statevector | DensityMatrix:
-    array, dim = decode_complex(saved, name), int(np.prod(dims))
+    is_factor, dim = "factor" in saved, int(np.prod(dims))
+    array = decode_complex(saved["factor"] if is_factor else saved, name)
+    array = array @ array.conj().T if is_factor and len(array) == dim else array
     if array.shape not in ((dim,), (dim, dim)):
         raise ValueError(f"{name} does not match the data")
     return (Statevector if array.ndim == 1 else DensityMatrix)(array, dims=dims)

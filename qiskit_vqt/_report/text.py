@@ -111,6 +111,11 @@ def _verdict(report: Findings) -> str:
     p_value = report.goodness_of_fit
     if p_value is None:
         return f"the test could not be made: {report._fit_test.reason}"
+    if p_value >= REJECTION_LEVEL and report._fit_test.is_weak:
+        return (
+            f"the counts pass (p = {p_value:.2g}), but the test has no power here: in a trial it "
+            "missed a tenth of the settings mislabelled."
+        )
     if p_value >= REJECTION_LEVEL:
         return f"one state explains the counts (p = {p_value:.2g})"
     return (

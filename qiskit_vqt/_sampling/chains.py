@@ -16,9 +16,10 @@ from .._arrays import Array
 from .likelihood import Likelihood
 from .prior import Point, coefficients, leading_vector, shapes
 
-_DESCENT_STEPS, _DEPTH, _ACCEPTANCE = 600, 7, 0.95
+_DESCENT_STEPS, _DEPTH, _ACCEPTANCE = 600, 7, 0.93
 # Steps run in blocks, between which the metric is tuned and Ctrl-C is heard.
 _BLOCK, _THINNING = 20, 4
+_MAX_RETREATS = 6
 _PIN = 30.0
 _compiled: dict[Any, tuple[Any, Any]] = {}
 _compiling = threading.Lock()
@@ -51,7 +52,7 @@ def run_chain(
     rng = np.random.default_rng(seed)
     chain = descend(likelihood, _start(dims, lean, rng))
     tuned, kept = -(-steps[0] // _BLOCK), -(-steps[1] * _THINNING // _BLOCK)
-    draws, divergences, curvature = [], 0, None
+    draws, divergences, retreats, curvature = [], 0, 0, None
     for block in range(tuned + kept):
         key, is_tuning = rng.integers(2**31, dtype=np.int32), np.bool(block < tuned)
         chain, (found, diverged, squares) = run_block(likelihood, chain, is_tuning, key)
@@ -63,6 +64,9 @@ def run_chain(
         if not is_tuning:
             draws.append(found[_THINNING - 1 :: _THINNING])
             divergences += int(diverged.sum())
+            # A chain that has wandered into a stiffer region takes shorter steps from then on.
+            if diverged.sum() > 1 and retreats < _MAX_RETREATS:
+                chain, retreats = chain._replace(step_size=0.75 * chain.step_size), retreats + 1
         advance(1 / (tuned + kept))
     return np.vstack(draws)[: steps[1]], kept * _BLOCK, divergences
 
@@ -83,14 +87,14 @@ def compiled(likelihood: Likelihood, dims: tuple[int, ...], rate_known: bool) ->
 def _start(dims: tuple[int, ...], lean: float, rng: np.random.Generator) -> Array:
     start = {name: rng.standard_normal(shape) for name, shape in shapes(dims).items()}
     start["spectrum"] = 0.3 * start["spectrum"] + lean * np.array([1, -0.5, 0.5])
-    start["levels"] = 0.3 * start["levels"] + [lean, lean, 0, 0.5, 0.5]
+    start["levels"] = 0.3 * start["levels"] + [lean, lean, 0, 0.5, 0.5, lean]
     start["sparsity"][0] = 0
     return np.concatenate([each.ravel() for each in start.values()], dtype=np.float32)
 
 
 def _least_curvature(dims: tuple[int, ...]) -> Array:
     """Return the prior's curvature, and more for variables that meet walls past a plateau."""
-    floors = {"sparsity": 10, "spectrum": 30, "levels": 30, "pairs": 2}
+    floors = {"sparsity": 10, "spectrum": 100, "levels": 30, "pairs": 2}
     parts = [np.full(prod(shape), floors.get(name, 1)) for name, shape in shapes(dims).items()]
     return np.concatenate(parts, dtype=np.float32)
 

@@ -26,7 +26,7 @@ def shapes(dims: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
         "factor": (2, dim, dim),
         "sparsity": (1,),
         "spectrum": (3,),
-        "levels": (5,),
+        "levels": (6,),
         "singles": (width, 3),
         "pairs": (width * (width - 1) // 2, 15),
         "damping": (width,),
@@ -48,7 +48,8 @@ def coefficients(point: Point, dims: tuple[int, ...]) -> Any:
     if set(dims) != {2}:
         return vector
     noise = (impurity * _ramp(point["levels"][4] + 0.8)) ** 2
-    vector = vector * jnp.exp(-2 * noise * _decay(point, width))
+    white = jnp.exp(-5 + 1.5 * point["levels"][5]) * (np.arange(vector.size) > 0)
+    vector = vector * jnp.exp(-noise * (2 * _decay(point, width) + white))
     rates = noise * jax.nn.sigmoid(-5 + 1.5 * point["levels"][2] + point["damping"])
     return on_each_site([_damping(rate) for rate in rates], vector)
 
@@ -82,9 +83,9 @@ def _amplitudes(point: Point, impurity: Any) -> Any:
     """Return the columns' sizes: 1, then a power law that falls off past an unknown rank."""
     (level, slope, rank), dim = point["spectrum"], point["factor"].shape[-1]
     logs = np.log(np.arange(2, dim + 1, dtype=np.float32))
-    cut = jax.nn.softplus(8 * (logs - np.log(dim) * (0.7 + 0.5 * rank)))
-    fall = _hinge(3 - 4 * level) + _hinge(0.3 + 1.5 * slope) * logs + 3 * cut
-    return jnp.concatenate([jnp.ones(1), impurity * jnp.exp(-fall / 2)])
+    cut = _ramp(5 * (np.log(dim) * (0.7 + 0.5 * rank) - logs) + 1)
+    fall = _hinge(3 - 4 * level) + _hinge(0.3 + 1.5 * slope) * logs
+    return jnp.concatenate([jnp.ones(1), impurity * cut * jnp.exp(-fall / 2)])
 
 
 def _decay(point: Point, width: int) -> Any:

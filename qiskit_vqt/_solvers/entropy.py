@@ -15,9 +15,10 @@ from scipy.special import exprel
 
 from .._arrays import Array, dagger, from_spectrum, inner, spectrum_entropy, trace_distance
 from .._maps import MeasurementMap
-from .._maps.coordinates import PLAIN
+from .._maps.coordinates import PLAIN, plain_product, plain_times
 from .._progress import progress_bar
 from .krylov import conjugate_gradients
+from .marginal import marginal_of, on_inputs
 from .solution import Solution, Status
 
 # Up to this many multiplications, a Newton step forms its Hessian; beyond, it iterates.
@@ -56,15 +57,30 @@ class Constraints:
         """Return operators as the subspace sees them."""
         return matrices if self.face is None else dagger(self.face) @ matrices @ self.face
 
+    @cached_property
+    def size(self) -> int:
+        """The number of constraints: the selected effects, and then a channel's marginal."""
+        inputs = self.measured.inputs
+        return len(self._selected) + inputs**2 * (inputs > 1)
+
     def forward(self, matrix: Array) -> Array:
-        """Return the selected probabilities."""
-        return self.measured.forward(self.embed(matrix))[self.mask]
+        """Return the constrained values."""
+        measured, face = self.measured, self.face
+        plain = PLAIN.of(matrix) if face is None else plain_product(face @ matrix, face)
+        values = measured.forward_plain(plain).take(self._selected)
+        if measured.inputs == 1:
+            return values
+        return np.concatenate([values, measured.inputs * marginal_of(plain, measured.inputs)])
 
     def adjoint(self, multipliers: Array) -> Array:
-        """Return the weighted sum of the selected effects."""
-        weights = np.zeros(self.mask.shape)
-        weights[self.mask] = multipliers
-        return self.restrict(self.measured.adjoint(weights))
+        """Return the weighted sum of the constraints' operators."""
+        measured, face, count = self.measured, self.face, len(self._selected)
+        weights = np.zeros(self.mask.size)
+        weights[self._selected] = multipliers[:count]
+        plain = measured.adjoint_plain(weights.reshape(self.mask.shape))
+        if measured.inputs > 1:
+            plain += measured.inputs * on_inputs(multipliers[count:], measured.dim)
+        return PLAIN.matrix(plain) if face is None else dagger(face) @ plain_times(plain, face)
 
     def fix_the_state(self) -> bool:
         """Whether the probabilities determine a state of the subspace.
@@ -72,36 +88,49 @@ class Constraints:
         They do if a random traceless matrix can be recovered from its image.
         """
         dim = self.dim
-        if dim == 1 or dim**2 - 1 > self.mask.sum():
+        if dim == 1 or dim**2 - 1 > self.size:
             return dim == 1
 
         def traceless(matrix: Array) -> Array:
             return matrix - np.trace(matrix) / dim * np.eye(dim)
 
         def gram(matrix: Array) -> Array:
+            bar.update()
             return traceless(self.adjoint(self.forward(matrix)))
 
-        error = traceless(PLAIN.matrix(np.random.default_rng(0).standard_normal(dim**2)))
-        # The face is known only roughly, so a direction that is barely seen counts as unseen.
-        ridge = 1e-6 * np.linalg.norm(gram(error)) / np.linalg.norm(error)
-        for _ in range(6):
-            before = np.linalg.norm(error)
-            seen = conjugate_gradients(lambda x: gram(x) + ridge * x, gram(error), 0.01, 60)
-            error = error - seen
-            # An unseen direction would keep a component that is normal with variance 1.
-            if np.linalg.norm(error) < 1e-3:
-                return True
-            if np.linalg.norm(error) > before / 2:
-                break
-        return False
+        with progress_bar("Uniqueness") as bar:
+            probe = PLAIN.matrix(np.random.default_rng(0).standard_normal(dim**2))
+            return _is_recovered(traceless(probe), gram)
+
+    @cached_property
+    def _selected(self) -> Array:
+        return np.flatnonzero(self.mask)
 
     @cached_property
     def reduced(self) -> tuple[Array, Array]:
         """Independent combinations of the effects: their coefficients and their matrices."""
-        effects = self.restrict(self.measured.effects()[self.mask.ravel()])
+        effects = self.restrict(self.measured.effects()[self._selected])
+        if extra := [
+            self.adjoint(unit) for unit in np.eye(self.size - len(effects), self.size, len(effects))
+        ]:
+            effects = np.concatenate([effects, extra])
         left, values, _ = np.linalg.svd(PLAIN.of(effects), full_matrices=False)
         mixing = left[:, values > 1e-9 * values[0]].T
         return mixing, np.tensordot(mixing, effects, 1)
+
+
+def _is_recovered(error: Array, gram: Callable[[Array], Array]) -> bool:
+    # The face is known only roughly, so a direction that is barely seen counts as unseen.
+    ridge = 1e-6 * np.linalg.norm(gram(error)) / np.linalg.norm(error)
+    for _ in range(6):
+        before = np.linalg.norm(error)
+        error = error - conjugate_gradients(lambda x: gram(x) + ridge * x, gram(error), 0.01, 60)
+        # An unseen direction would keep a component that is normal with variance 1.
+        if np.linalg.norm(error) < 1e-3:
+            return True
+        if np.linalg.norm(error) > before / 2:
+            break
+    return False
 
 
 class _Gibbs:

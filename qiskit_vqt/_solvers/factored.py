@@ -1,121 +1,178 @@
-"""Minimise a smooth convex function of a state, written as ρ = BB† / tr(BB†).
+"""Minimise a smooth convex function of a state, written as ρ = BB† with B normalised.
 
 The run is a series of BFGS epochs. Between them the optimality gap is computed, B's spent
 columns are dropped, and the rest are rescaled so that small eigenvalues move as fast as large.
+A large state starts with few columns, and gains them where the gradient pulls.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.special import logsumexp
 
-from .._arrays import Array, dagger, from_spectrum, inner, spectrum_entropy
-from .._losses import Loss
-from .._maps import MeasurementMap
+from .._arrays import Array, dagger
+from .._maps.coordinates import PLAIN, plain_times
 from .._progress import progress_bar
+from .eigen import is_above, krylov_space, random_block
 from .lbfgs import FullMemory, LimitedMemory, descend
+from .marginal import normalised
+from .smooth_problem import DEPTH, SPARE, SmoothProblem, Survey
 from .solution import Solution, Status
 
 _MAX_ITERATIONS = 80_000
-_FIRST_EPOCH, _LONGEST_EPOCH = 20, 4000
+_FIRST_EPOCH, _LONGEST_EPOCH = 12, 4000
 _FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000
 _ACCEPTED_GAP = 1e-7
+# From this dimension, only the lowest eigenvectors of the gradient are followed.
+_TRACKED_DIM = 128
+# Single precision is twice as fast, and reaches about this gap and this gradient.
+_SINGLE_GAP, _SINGLE_GRADIENT = 1e-5, 3e-7
 
-
-@dataclass(frozen=True)
-class SmoothProblem:
-    """Minimise loss(tr Eρ) + tr(linear ρ) - entropy_weight S(ρ), with S in nats."""
-
-    measured: MeasurementMap
-    loss: Loss
-    linear: Array | None = None
-    entropy_weight: float = 0.0
-
-    def fit(self, state: Array) -> tuple[float, Array]:
-        """Return the value and gradient without the entropy term."""
-        value, slopes = self.loss(self.measured.forward(state))
-        gradient = self.measured.adjoint(slopes)
-        if self.linear is None:
-            return value, gradient
-        return value + inner(self.linear, state), gradient + self.linear
-
-    def slack(self, state: Array) -> tuple[float, Array]:
-        """Return the value, and the gradient less its mean: at the optimum it is ⪰ 0."""
-        value, gradient = self.fit(state)
-        return value, gradient - inner(gradient, state) * np.eye(len(state))
+Metric = Callable[[Array], Array]
 
 
 def solve_factored(
-    problem: SmoothProblem, aim: float, start: Array | None = None, label: str = "Likelihood"
+    problem: SmoothProblem,
+    aim: float,
+    start: Array | Solution | None = None,
+    label: str = "Likelihood",
+    budget: int | None = None,
 ) -> Solution:
-    """Descend from ``start``, or the maximally mixed state, until the gap is ``aim``."""
+    """Descend until the gap is ``aim``. The result's ``restart`` is its last survey.
+
+    With a ``budget`` of steps the state is only a guess: it is never ``optimal``, and its gap is
+    an estimate.
+    """
     dim, weight = problem.measured.dim, problem.entropy_weight
-    state = np.eye(dim, dtype=complex) / dim
-    if start is not None:
-        state = 0.999 * start + 0.001 * state
-    iterations, stalls, accepted = 0, 0, max(aim, _ACCEPTED_GAP)
+    is_single = is_tracked = dim >= _TRACKED_DIM and not weight
+    factor = normalised(_first_factor(problem, start, is_tracked), problem.measured.inputs)[0]
+    spare = random_block(dim, SPARE) if is_tracked else None
+    iterations, stalls, strictness, accepted = 0, 0, 1.5, max(aim, _ACCEPTED_GAP)
     with progress_bar(label) as bar:
         while True:
-            value, slack = problem.slack(state)
-            populations, vectors = np.linalg.eigh(state)
-            slopes = np.linalg.eigvalsh(slack)
-            # Convexity bounds the gap by the best state for the linearised problem.
-            gap = -slopes[0]
-            if weight:
-                bonus = weight * spectrum_entropy(populations)
-                value, gap = value - bonus, weight * logsumexp(-slopes / weight) - bonus
-            settled = gap <= (aim if iterations < _PATIENCE else accepted)
-            if settled or stalls > 2 or iterations >= _MAX_ITERATIONS:
+            survey = problem.survey(factor, spare)
+            wanted = aim if iterations < _PATIENCE else accepted
+            is_over = stalls > 2 or iterations >= (budget or _MAX_ITERATIONS)
+            if (survey.gap <= wanted or is_over) and not budget:
+                survey = _certified(problem, factor, survey, wanted)
+            if (gap := survey.gap) <= wanted or is_over:
                 break
-            factor = _factor(populations, vectors, slack, gap, full=weight > 0)
-            damping = np.sqrt(np.mean(slopes**2)) / 2 + weight
-            length = min(_FIRST_EPOCH + iterations // 2, _LONGEST_EPOCH)
-            state, steps = _epoch(problem, factor, damping, length, min(aim, gap) / 30)
-            stalls += steps == 0
-            iterations += steps
+            factor, spare = _next_factor(survey, full=weight > 0, is_tracked=is_tracked)
+            length = min(_FIRST_EPOCH + iterations // (4 if is_tracked else 2), _LONGEST_EPOCH)
+            length = min(max(length, 25), budget - iterations) if budget else length
+            is_single &= gap > _SINGLE_GAP
+            tolerance = max(min(aim, gap) / strictness, _SINGLE_GRADIENT * is_single)
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
-            bar.update(steps)
-    status: Status = "optimal" if gap <= accepted else "stopped"
-    return Solution(state, status, "lbfgs", value, max(float(gap), 0.0), iterations)
+            factor, steps = _epoch(
+                problem, survey, factor, length, tolerance, is_single, bar.update
+            )
+            if steps < length:
+                stalls += steps == 0 and strictness > 100
+                strictness, is_single = strictness * (1 if is_single else 5), False
+            iterations += steps
+    status: Status = "optimal" if gap <= accepted and not budget else "stopped"
+    found = Solution(
+        factor @ dagger(factor), status, "lbfgs", survey.value, max(gap, 0), iterations
+    )
+    return replace(found, restart=survey, factor=factor)
 
 
-def _factor(populations: Array, vectors: Array, slack: Array, gap: float, full: bool) -> Array:
-    """Return B without the columns that are empty and pushed to stay so."""
+def _certified(problem: SmoothProblem, factor: Array, survey: Survey, wanted: float) -> Survey:
+    """Return the survey with a gap that holds in the whole space."""
+    if survey.is_whole:
+        return survey
+    if survey.gap <= wanted and is_above(PLAIN.matrix(survey.slack), -wanted):
+        return replace(survey, gap=wanted)
+    return problem.survey(factor)
+
+
+def _first_factor(
+    problem: SmoothProblem, start: Array | Solution | None, is_tracked: bool
+) -> Array:
+    dim = problem.measured.dim
+    if start is None and is_tracked:
+        gradient = problem.fit(np.eye(dim).ravel() / dim)[1]
+        block = np.linalg.qr(random_block(dim, SPARE))[0]
+        basis, within = krylov_space(partial(plain_times, gradient), block, DEPTH)
+        slopes, vectors = np.linalg.eigh(within)
+        pulls = slopes[SPARE] - slopes[:SPARE] + 1e-30
+        known = basis @ vectors[:, :SPARE] * np.sqrt((pulls + 0.01 * pulls[0]) / pulls.sum())
+    elif start is None:
+        return np.eye(dim, dtype=complex)
+    elif isinstance(start, Solution) and start.factor is not None:
+        known = start.factor
+    else:
+        values, vectors = np.linalg.eigh(start.state if isinstance(start, Solution) else start)
+        known = vectors[:, values > 1e-12] * np.sqrt(values[values > 1e-12])
+    # A little of everything keeps each outcome possible.
+    noise = random_block(dim, 4, seed=1) if is_tracked else np.eye(dim)
+    return np.hstack([known, noise * (0.03 / np.linalg.norm(noise))])
+
+
+def _next_factor(survey: Survey, full: bool, is_tracked: bool) -> tuple[Array, Array | None]:
+    """Return B without the columns that are empty and pushed to stay so, and the next in line."""
+    basis, populations, dim = survey.basis, survey.populations, len(survey.basis)
     if full:
-        return vectors * np.sqrt(np.maximum(populations, 1e-18))
-    small = populations < 1e-2 * min(gap, 1 / len(slack))
-    spare = vectors[:, small]
-    slopes, rotation = np.linalg.eigh(dagger(spare) @ slack @ spare)
+        return basis * np.sqrt(np.maximum(populations, 1e-18)), None
+    least = 1e-2 * min(survey.gap, 1 / dim)
+    small = populations < least
+    kept = basis[:, ~small] * np.sqrt(populations[~small])
+    slopes, rotation = np.linalg.eigh(survey.within[small][:, small])
     # A column of zeros has no gradient, so directions that may yet fill get a seed.
-    open_ = slopes < gap
-    seeds = spare @ rotation[:, open_] * np.sqrt(1e-2 * min(gap, 1 / len(slack)))
-    return np.hstack([vectors[:, ~small] * np.sqrt(populations[~small]), seeds])
+    if not is_tracked:
+        seeds = basis[:, small] @ rotation[:, slopes < survey.gap] * np.sqrt(least)
+        return np.hstack([kept, seeds]), None
+    count = min(int((slopes < 0).sum()), max(SPARE, kept.shape[1] // 2))
+    lowest = basis[:, small] @ rotation[:, : count + SPARE]
+    seeds = lowest[:, :count] * np.sqrt(np.maximum(least, -0.02 * slopes[:count]))
+    spare = np.hstack([lowest[:, count:], random_block(dim, SPARE)])[:, :SPARE]
+    return np.hstack([kept, seeds]), spare
+
+
+def _metric(survey: Survey, factor: Array, weight: float) -> Metric:
+    """Return the inverse root of the curvature in B: a column's population plus a row's slack.
+
+    The slack is known along its lowest eigenvectors, and elsewhere taken at its typical size.
+    """
+    (dim, rank), populations = factor.shape, np.linalg.norm(factor, axis=0) ** 2
+    typical = np.linalg.norm(survey.slack) / np.sqrt(4 * dim) + weight
+    outer = 1 / np.sqrt(populations + typical)
+    if 2 * factor.size <= _FEW_VARIABLES or weight:
+        return lambda matrix: matrix * outer
+    slopes, vectors = np.linalg.eigh(survey.within)
+    known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * survey.gap + 0.01 * typical
+    extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
+    rows = survey.basis @ vectors[:, : len(known)]
+    bras = dagger(rows)
+    return lambda matrix: matrix * outer + rows @ (extra * (bras @ matrix))
 
 
 def _epoch(
-    problem: SmoothProblem, factor: Array, damping: float, steps: int, tolerance: float
+    problem: SmoothProblem,
+    survey: Survey,
+    first: Array,
+    steps: int,
+    tolerance: float,
+    is_single: bool,
+    advance: Callable[[], object],
 ) -> tuple[Array, int]:
-    scales = 1 / np.sqrt(np.linalg.norm(factor, axis=0) ** 2 + damping)
+    metric, inputs = _metric(survey, first, problem.entropy_weight), problem.measured.inputs
+    kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
 
-    def unpack(point: Array) -> tuple[Array, Array, float]:
-        factor = point.view(complex).reshape(-1, len(scales)) * scales
-        trace = inner(factor, factor)
-        return factor, factor @ (dagger(factor) / trace), trace
+    def unpack(point: Array) -> tuple[Array, Metric]:
+        return normalised(first + metric(point.view(complex).reshape(first.shape)), inputs)
 
     def function(point: Array) -> tuple[float, Array]:
-        factor, state, trace = unpack(point)
-        value, gradient = problem.fit(state)
-        if problem.entropy_weight:
-            populations, vectors = np.linalg.eigh(state)
-            logs = problem.entropy_weight * np.log(np.maximum(populations, 1e-18))
-            value, gradient = value + populations @ logs, gradient + from_spectrum(logs, vectors)
-        pull = gradient @ factor - inner(gradient, state) * factor
-        return value, (pull * (2 / trace * scales)).ravel().view(float)
+        advance()
+        factor, pull_back = unpack(point)
+        value, pull = problem.pull(factor.astype(kind, copy=False))
+        return value, 2 * metric(pull_back(pull)).ravel().view(float)
 
-    start = np.ascontiguousarray(factor / scales).ravel().view(float)
     # A full memory gains from every step, so its epochs are longer.
-    memory, stretch = (FullMemory, 2) if start.size <= _FEW_VARIABLES else (LimitedMemory, 1)
-    point, taken = descend(function, start, stretch * steps, tolerance, memory)
-    return unpack(point)[1], taken
+    memory, stretch = (FullMemory, 4) if 2 * first.size <= _FEW_VARIABLES else (LimitedMemory, 1)
+    start = np.zeros(2 * first.size)
+    point, taken = descend(function, start, stretch * steps, tolerance, memory, rounding)
+    return unpack(point)[0], taken

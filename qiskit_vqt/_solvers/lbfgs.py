@@ -71,6 +71,7 @@ def descend(
     steps: int,
     tolerance: float,
     kind: type[LimitedMemory] = LimitedMemory,
+    rounding: float = 1e-13,
 ) -> tuple[Array, int]:
     """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them."""
     value, gradient = function(point)
@@ -78,7 +79,7 @@ def descend(
     for step in range(steps):
         if ddot(gradient, gradient) <= tolerance**2:
             return point, step
-        found = _search(function, point, value, gradient, memory.direction(gradient))
+        found = _search(function, point, value, gradient, memory.direction(gradient), rounding)
         if found is None:
             return point, step
         move, change = found[0] - point, found[2] - gradient
@@ -90,14 +91,19 @@ def descend(
 
 
 def _search(
-    function: Function, point: Array, value: float, gradient: Array, direction: Array
+    function: Function,
+    point: Array,
+    value: float,
+    gradient: Array,
+    direction: Array,
+    rounding: float,
 ) -> tuple[Array, float, Array] | None:
     """Return a point that meets the approximate Wolfe conditions, with its value and gradient."""
     slope = ddot(gradient, direction)
     if not slope < 0:
         return None
     short, long, length = 0.0, np.inf, 1.0
-    ceiling = value + 1e-13 * (1 + abs(value))
+    ceiling = value + rounding * (1 + abs(value))
     for _ in range(_MAX_TRIALS):
         trial = point + length * direction
         trial_value, trial_gradient = function(trial)

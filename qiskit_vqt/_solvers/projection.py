@@ -1,12 +1,17 @@
 """The nearest density matrix to each of a series of slowly changing matrices."""
 
+from functools import partial
+from math import isqrt
+
 import numpy as np
 
-from .._arrays import Array, dagger, from_spectrum, project_to_simplex
+from .._arrays import Array, project_to_simplex
+from .._maps.coordinates import PLAIN, plain_times
+from .eigen import krylov_space
 
 _TRACKED_DIM = 128
 _SPARE_VECTORS = 8
-_LEAST_DEPTH, _MOST_DEPTH = 3, 8
+_LEAST_DEPTH, _MOST_DEPTH = 3, 5
 
 
 class StateProjector:
@@ -18,11 +23,13 @@ class StateProjector:
     def __init__(self) -> None:
         self._tracked: Array | None = None
 
-    def __call__(self, matrix: Array) -> Array:
-        """Return the projection of a Hermitian matrix."""
-        dim, basis = len(matrix), None
-        if self._tracked is not None:
-            basis, matrix = _krylov_space(matrix, self._tracked)
+    def __call__(self, plain: Array) -> Array:
+        """Return B, where BB† is the projection of the matrix with these plain coordinates."""
+        dim, basis, block = isqrt(plain.size), None, self._tracked
+        if block is None:
+            matrix = PLAIN.matrix(plain)
+        else:
+            basis, matrix = krylov_space(partial(plain_times, plain), block, _depth(*block.shape))
         values, vectors = np.linalg.eigh(matrix)
         spectrum = project_to_simplex(values)
         rank = int(np.count_nonzero(spectrum))
@@ -30,21 +37,8 @@ class StateProjector:
         top = vectors[:, -width:] if basis is None else basis @ vectors[:, -width:]
         is_narrow = dim >= _TRACKED_DIM and _depth(dim, width) >= _LEAST_DEPTH
         self._tracked = top if is_narrow else None
-        return from_spectrum(spectrum[-rank:], top[:, -rank:])
+        return top[:, -rank:] * np.sqrt(spectrum[-rank:])
 
 
 def _depth(dim: int, width: int) -> int:
     return min(_MOST_DEPTH, dim // (3 * width))
-
-
-def _krylov_space(matrix: Array, block: Array) -> tuple[Array, Array]:
-    """Return an orthonormal basis of the block's Krylov space, and the matrix within it."""
-    basis, images = block, [matrix @ block]
-    for _ in range(_depth(*block.shape) - 1):
-        block = images[-1]
-        # A converged vector leaves only rounding errors, which one pass would not make orthogonal.
-        for _ in range(2):
-            block = np.linalg.qr(block - basis @ (dagger(basis) @ block))[0]
-        basis = np.hstack([basis, block])
-        images.append(matrix @ block)
-    return basis, dagger(basis) @ np.hstack(images)

@@ -13,8 +13,9 @@ class Solution:
     """A solver's last state and the evidence for it. Only ``optimal`` is a result.
 
     ``gap`` bounds how far the solver's objective is from its optimum. ``restart`` is
-    whatever the same solver needs to start from here on similar data. A sampler also gives its
-    ``posterior``, and in ``doubt`` any reason that it is not to be trusted.
+    whatever the same solver needs to start from here on similar data, and ``factor`` a B with
+    state = BB†, if it has one. A sampler also gives its ``posterior``,
+    and in ``doubt`` any reason that it is not to be trusted.
     """
 
     state: Array
@@ -25,6 +26,7 @@ class Solution:
     iterations: int
     details: dict[str, Any] = field(default_factory=dict)
     restart: Any = None
+    factor: Array | None = None
     posterior: Any = None
     doubt: str = ""
 

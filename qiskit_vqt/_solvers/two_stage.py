@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array, inner
+from .._arrays import inner
 from .._losses import RateFree
 from .._maps import DenseMap
+from .._maps.coordinates import PLAIN, plain_product
+from .eigen import is_above
 from .entropy import Constraints, maximise_entropy
-from .factored import SmoothProblem, solve_factored
+from .factored import solve_factored
+from .marginal import constrained
+from .smooth_problem import SmoothProblem
 from .solution import Solution
 
 
@@ -17,7 +21,7 @@ def likelihood_aim(dim: int) -> float:
     return 1e-10 if dim <= 16 else 1e-7
 
 
-def fit_then_maximise_entropy(problem: SmoothProblem, start: Array | None = None) -> Solution:
+def fit_then_maximise_entropy(problem: SmoothProblem, start: Solution | None = None) -> Solution:
     """Return the state of most entropy among the minimisers of the loss."""
     aim = likelihood_aim(problem.measured.dim)
     # A loose fit leaves the set of minimisers too wide and too thin for the entropy stage.
@@ -25,7 +29,7 @@ def fit_then_maximise_entropy(problem: SmoothProblem, start: Array | None = None
         fit = solve_factored(problem, gap, start)
         if fit.status != "optimal":
             return fit
-        solution, start = _most_entropy(problem, fit), fit.state
+        solution, start = _most_entropy(problem, fit), fit
         if solution.status == "optimal":
             break
     return solution
@@ -35,24 +39,25 @@ def _most_entropy(problem: SmoothProblem, fit: Solution) -> Solution:
     constraints = _solution_set(problem, fit)
     details: dict[str, float] = {"face_dimension": constraints.dim, "entropy_iterations": 0}
     if constraints.fix_the_state():
-        return replace(fit, details=details)
+        return replace(fit, details=details, restart=None)
     inside = constraints.restrict(fit.state)
     entropy = maximise_entropy(constraints, constraints.forward(inside / np.trace(inside).real))
     details |= entropy.details
     details |= {"entropy_iterations": entropy.iterations, "entropy_change": entropy.gap}
-    value = problem.fit(entropy.state)[0]
+    state = constrained(entropy.state, problem.measured.inputs)
+    value = problem.fit(PLAIN.of(state))[0]
     gap = fit.gap + max(0.0, value - fit.objective)
-    return Solution(
-        entropy.state, entropy.status, "lbfgs+newton", value, gap, fit.iterations, details
-    )
+    return Solution(state, entropy.status, "lbfgs+newton", value, gap, fit.iterations, details)
 
 
 def _solution_set(problem: SmoothProblem, fit: Solution) -> Constraints:
     """Return the constraints that single out the states that fit as well as this one."""
-    # Every minimiser lies in the null space of the slack. Subtracting the slack from the state
-    # sorts each direction by which of the two is larger, with no threshold on either alone.
-    values, vectors = np.linalg.eigh(fit.state - problem.slack(fit.state)[1])
-    inside = values > -max(30 * fit.gap, 1e-9)
+    survey, level = fit.restart, max(30 * fit.gap, 1e-9)
+    face = survey.face(level)
+    if not survey.is_whole:
+        assert fit.factor is not None
+        if not is_above(PLAIN.matrix(survey.slack + plain_product(face, face)), level / 2):
+            face = problem.survey(fit.factor).face(level)
     measured = problem.measured
     if isinstance(problem.loss, RateFree):
         # Only the shares of the total are fixed: tr(Eρ) = share × tr(ΣE ρ).
@@ -60,4 +65,4 @@ def _solution_set(problem: SmoothProblem, fit: Solution) -> Constraints:
         shares = measured.forward(fit.state).ravel() / inner(total, fit.state)
         effects = measured.effects() - shares[:, None, None] * total
         measured = DenseMap(effects.reshape(*measured.shape, *total.shape))
-    return Constraints(measured, problem.loss.curved, None if inside.all() else vectors[:, inside])
+    return Constraints(measured, problem.loss.curved, None if len(face.T) == len(face) else face)

@@ -5,18 +5,21 @@ probabilities (weighted L1), its unmeasured probabilities (maximum) and itself (
 matrix). The iteration is in Douglas-Rachford form, where Anderson acceleration applies.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, project_to_simplex, trace_distance
+from .._arrays import Array, dagger, project_to_simplex, trace_distance
+from .._maps.coordinates import PLAIN, plain_product, plain_times
 from .._progress import progress_bar
 from .anderson import Anderson
 from .normal_equations import normal_solver
 from .projection import StateProjector
 from .solution import Solution, Status
 from .vqt_problem import VQTProblem
+from .vqt_smoothed import Start, smoothed_start
 
 _MAX_ITERATIONS = 30_000
 _EPOCH = 25
@@ -71,10 +74,11 @@ class _Splitting:
         self._anderson = Anderson(self._point.size)
         self._project = StateProjector()
 
-    def advance(self) -> _Iterate:
+    def advance(self, tell: Callable[[], object]) -> _Iterate:
         """Run one epoch."""
         for _ in range(_EPOCH):
             primal, dual = self._step()
+            tell()
         self.iterations += _EPOCH
         return replace(self.start, primal=primal, dual=dual)
 
@@ -116,20 +120,25 @@ class _Splitting:
     def _cone_prox(self, point: Array) -> Array:
         problem, penalty = self._problem, self.start.penalties[2]
         centre = (penalty * point - self._cost) / (penalty + problem.purity_weight)
-        state = self._project(problem.on_face(self._coordinates.matrix(centre)))
-        return self._coordinates.of(problem.off_face(state))
+        plain, face = self._coordinates.to_plain(centre), problem.face
+        if face is None:
+            factor = self._project(plain)
+        else:
+            factor = face @ self._project(PLAIN.of(dagger(face) @ plain_times(plain, face)))
+        return self._coordinates.from_plain(plain_product(factor, factor))
 
 
 def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution:
     """Solve until the duality gap is small and the state has come to rest."""
-    splitting = _Splitting(problem, restart or _cold_start(problem))
+    guess = None if restart else smoothed_start(problem)
+    splitting = _Splitting(problem, restart or _start(problem, guess))
     coordinates = problem.measured.coordinates
-    history = [(0, splitting.start.primal.cone)]
     status: Status = "stopped"
-    iterations = 0
+    iterations = guess.iterations if guess else 0
+    history = [(iterations, splitting.start.primal.cone)]
     with progress_bar("VQT") as bar:
         while iterations < _MAX_ITERATIONS:
-            iterate = splitting.advance()
+            iterate = splitting.advance(bar.update)
             iterations += _EPOCH
             state = coordinates.matrix(iterate.primal.cone)
             maxima = problem.unmeasured.setting_maxima(state) if problem.has_peak else np.zeros(1)
@@ -138,7 +147,6 @@ def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution
             gap = upper - problem.lower_bound(iterate.dual.fit, mixture)
             relative_gap = gap / max(abs(upper), 0.01 * problem.cost_scale)
             bar.set_postfix_str(f"gap {relative_gap:.0e}", refresh=False)
-            bar.update(_EPOCH)
             if problem.refuted_by(iterate.dual.fit - splitting.start.dual.fit):
                 status = "infeasible"
                 break
@@ -159,6 +167,24 @@ def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution
     details = {"working_settings": len(iterate.working)}
     objective = problem.objective(state)
     return Solution(state, status, "admm", objective, gap, iterations, details, iterate)
+
+
+def _start(problem: VQTProblem, guess: Start | None) -> _Iterate:
+    cold = _cold_start(problem)
+    if guess is None:
+        return cold
+    point, pull = problem.measured.coordinates.of(guess.state), guess.multipliers
+    working, peak, shares = cold.working, cold.primal.peak, cold.dual.peak
+    force = problem.measured.apply_transpose(pull)
+    if problem.has_peak:
+        working = np.argsort(-problem.unmeasured.setting_maxima(guess.state))[:12]
+        highest = problem.unmeasured.subset(working)
+        peak = highest.apply(point)
+        shares = project_to_simplex(cold.penalties[1] * peak)
+        force += highest.apply_transpose(shares)
+    primal = _Blocks(problem.measured.apply(point), peak, point)
+    penalties = np.array([10 * cold.penalties[0], cold.penalties[1], 10 * cold.penalties[0]])
+    return _Iterate(primal, _Blocks(pull, shares, -force), penalties, working)
 
 
 def _cold_start(problem: VQTProblem) -> _Iterate:
@@ -209,8 +235,8 @@ def _last_quarter(
     history: list[tuple[int, Array]], iterations: int, point: Array
 ) -> list[tuple[int, Array]]:
     """Add the point, and keep a few others, the first from a quarter of the run ago."""
-    first = max(index for index, (when, _) in enumerate(history) if when <= 0.75 * iterations)
-    kept = history[first:]
+    old = sum(when <= 0.75 * iterations for when, _ in history)
+    kept = history[max(0, old - 1) :]
     if len(kept) > 2 and kept[-1][0] - kept[-2][0] < iterations / 20:
         kept.pop()
     return [*kept, (iterations, point)]
@@ -220,6 +246,8 @@ def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Ar
     """Whether the state has stopped. The gap alone is too coarse to see the tie-break."""
     (then, old), (now, new) = history[0], history[-1]
     coordinates = problem.measured.coordinates
+    if then > 0.75 * now or np.linalg.norm(new - old) > 2 * _MOVEMENT:
+        return False
     if trace_distance(coordinates.matrix(old), coordinates.matrix(new)) > _MOVEMENT:
         return False
     rank = np.count_nonzero(np.linalg.eigvalsh(coordinates.matrix(new)) > 1e-9)

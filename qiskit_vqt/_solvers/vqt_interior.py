@@ -7,13 +7,15 @@ are eliminated, so that a step costs one Cholesky factorisation of order dim².
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from .._arrays import Array, dagger, inner
 from .._maps.coordinates import PLAIN
 from .._progress import progress_bar
+from .marginal import constrained, fixed_part, on_inputs
 from .solution import Solution, Status
 from .vqt_problem import VQTProblem
+from .vqt_rows import Rows, cone_hessian, has_fast_rows, schur_factor
 
 _MAX_ITERATIONS = 80
 # The aim resolves the tie-break. Rounding can end the run sooner, and then the looser gap counts.
@@ -21,7 +23,6 @@ _AIMED_GAP = 2e-8
 _ACCEPTED_GAP = 1e-5
 _ACCEPTED_EXCESS = 1e-6
 _STEP_FRACTION = 0.98
-_STIFF = 1e9
 _FIRST_WORKING_SET = 10
 
 
@@ -55,46 +56,56 @@ class _Program:
 
     def __init__(self, problem: VQTProblem) -> None:
         self.problem = problem
-        self.free = problem.weights > 0
-        weights = problem.weights[self.free]
-        effects = problem.on_face(problem.measured.effects()[self.free.ravel()])
-        self.dim = effects.shape[-1]
-        self.fit_rows = weights[:, None] * PLAIN.of(effects)
-        self.fit_targets = weights * problem.frequencies[self.free]
-        # One zero row stands in for a missing peak: it holds δ at zero.
-        self.peak_rows = np.zeros((1, self.dim**2))
+        self.capped = problem.max_tolerance is not None
+        # No probability is negative, so the misfit of an outcome that never occurred is linear.
+        self.linear = problem.weights * (problem.frequencies == 0) * (not self.capped)
+        self.free = problem.weights > self.linear
+        self.fit_rows = Rows(problem, problem.measured, problem.weights * self.free)
+        self.fit_targets = (problem.weights * problem.frequencies)[self.free]
+        self.peak_rows = None
         if problem.has_peak:
-            self.peak_rows = PLAIN.of(problem.on_face(problem.unmeasured.effects()))
-        self.rows = np.vstack([self.fit_rows, self.peak_rows])
-        self.cost = PLAIN.of(problem.on_face(problem.linear_cost))
-        self.identity = np.eye(self.dim).ravel()
-        count, peaks = len(weights), len(self.peak_rows)
+            self.peak_rows = Rows(problem, problem.unmeasured, np.ones(problem.unmeasured.shape))
+        cost = problem.on_face(problem.linear_cost + problem.measured.adjoint(self.linear))
+        self.dim, self.cost = len(cost), PLAIN.of(cost)
+        self.equalities, self.levels = _equalities(problem)
+        # One zero row stands in for a missing peak: it holds δ at zero.
+        count, peaks = len(self.fit_rows), len(self.peak_rows) if self.peak_rows else 1
         self.above, self.below = slice(count), slice(count, 2 * count)
         self.peaks, self.caps = slice(2 * count, 2 * count + peaks), slice(2 * count + peaks, None)
-        self.capped = problem.max_tolerance is not None
         caps = np.full(count if self.capped else 0, (problem.max_tolerance or 0) + 1e-9)
         self.offsets = np.concatenate([self.fit_targets, -self.fit_targets, np.zeros(peaks), caps])
 
     def apply(self, point: Array, tolerances: Array, peak: float) -> Array:
         """Return the linear part of the slacks."""
-        fit = self.fit_rows @ point
-        groups = [tolerances - fit, tolerances + fit, peak - self.peak_rows @ point]
+        fit = self.fit_rows.times(point)
+        groups = [tolerances - fit, tolerances + fit, peak - self.peak_values(point)]
         return np.concatenate([*groups, -tolerances] if self.capped else groups)
 
     def apply_transpose(self, dual: Array) -> tuple[Array, Array, float]:
         """Return the transpose of :meth:`apply`."""
         above, below, peaks = dual[self.above], dual[self.below], dual[self.peaks]
         on_tolerances = above + below - dual[self.caps] if self.capped else above + below
-        return np.concatenate([below - above, -peaks]) @ self.rows, on_tolerances, peaks.sum()
+        pull = self.fit_rows.combined(below - above) - self.peak_sum(peaks)
+        return pull, on_tolerances, peaks.sum()
+
+    def peak_values(self, point: Array) -> Array:
+        """Return the unmeasured probabilities."""
+        return self.peak_rows.times(point) if self.peak_rows else np.zeros(1)
+
+    def peak_sum(self, weights: Array) -> Array:
+        """Return the weighted sum of the unmeasured effects."""
+        return self.peak_rows.combined(weights) if self.peak_rows else np.zeros(self.dim**2)
 
     def start(self) -> _Point:
         state = np.eye(self.dim, dtype=complex) / self.dim
         point = PLAIN.of(state)
-        misfit = np.abs(self.fit_rows @ point - self.fit_targets)
+        misfit = np.abs(self.fit_rows.times(point) - self.fit_targets)
         margin = max(1.0, float(np.median(misfit))) if misfit.size else 1.0
+        margin = max(margin, float(np.linalg.norm(self.cost)) / self.dim)
         dual = np.full(len(self.offsets), 0.5)
-        dual[self.peaks] = 1 / len(self.peak_rows)
-        tolerances, peak = misfit + margin, margin * len(self.peak_rows)
+        count = len(dual[self.peaks])
+        dual[self.peaks] = 1 / count
+        tolerances, peak = misfit + margin, margin * count
         slack = self.apply(point, tolerances, peak) + self.offsets
         slack[self.caps] = margin
         return _Point(state, tolerances, peak, slack, dual, margin * self.dim**2 * state)
@@ -103,15 +114,42 @@ class _Program:
         """Return the multipliers of the measured probabilities."""
         multipliers = np.zeros(self.free.shape)
         multipliers[self.free] = iterate.dual[self.above] - iterate.dual[self.below]
-        return multipliers * self.problem.weights
+        return multipliers * self.problem.weights + self.linear
 
     def certified_gap(self, iterate: _Point) -> tuple[float, float]:
         """Return the duality gap, computed afresh from the problem, and the primal value."""
         problem, shares = self.problem, iterate.dual[self.peaks]
-        mixture = problem.off_face(PLAIN.matrix(shares @ self.peak_rows / shares.sum()))
-        peak = float((self.peak_rows @ PLAIN.of(iterate.state)).max())
-        upper = problem.upper_bound(problem.off_face(iterate.state), peak)
+        mixture = problem.off_face(PLAIN.matrix(self.peak_sum(shares / shares.sum())))
+        state = self.state(iterate)
+        peak = float(self.peak_values(PLAIN.of(problem.on_face(state))).max())
+        upper = problem.upper_bound(state, peak)
+        if len(self.levels) > 1:
+            force = self.cost + problem.purity_weight * PLAIN.of(iterate.state)
+            force -= self.apply_transpose(iterate.dual)[0] + PLAIN.of(iterate.dual_matrix)
+            balance = np.linalg.lstsq(self.equalities.T, force)[0] @ self.equalities
+            # On a face, only a matrix with this restriction is known to have a fixed mean.
+            if problem.face is not None:
+                balance = np.linalg.lstsq(_marginal_rows(problem).T, balance)[0]
+                balance = on_inputs(balance, problem.measured.dim)
+            mixture = mixture - PLAIN.matrix(fixed_part(balance, problem.measured.inputs))
         return upper - problem.lower_bound(self.multipliers(iterate), mixture), upper
+
+    def state(self, iterate: _Point) -> Array:
+        """Return the iterate's state in the whole space, with its constraint met to rounding."""
+        return constrained(self.problem.off_face(iterate.state), self.problem.measured.inputs)
+
+
+def _marginal_rows(problem: VQTProblem) -> Array:
+    units, dim = np.eye(problem.measured.inputs**2), problem.measured.dim
+    return PLAIN.of(problem.on_face(np.array([PLAIN.matrix(on_inputs(u, dim)) for u in units])))
+
+
+def _equalities(problem: VQTProblem) -> tuple[Array, Array]:
+    """Return independent rows, and their values, that fix the trace or a channel's marginal."""
+    inputs = problem.measured.inputs
+    left, sizes, right = np.linalg.svd(_marginal_rows(problem), full_matrices=False)
+    kept = sizes > 1e-6 * sizes[0]
+    return right[kept], (np.eye(inputs).ravel() / inputs @ left)[kept] / sizes[kept]
 
 
 class _NewtonSystem:
@@ -132,14 +170,16 @@ class _NewtonSystem:
         self._pivots = above + below + caps
         self._coupling = (below - above) / self._pivots
         self._peak_pivot = peaks.sum()
-        self._mean_peak_row = peaks @ program.peak_rows / self._peak_pivot
+        self._mean_peak_row = program.peak_sum(peaks / self._peak_pivot)
         fit = (4 * above * below + caps * (above + below)) / self._pivots
-        rows = program.rows.copy()
-        rows[len(fit) :] -= self._mean_peak_row
-        rows *= np.sqrt(np.concatenate([fit, peaks]))[:, None]
-        hessian = _cone_hessian(self._inverse, iterate.dual_matrix)
-        self._factor = _schur_factor(hessian, rows, program.problem)
-        self._trace_step = lapack.dpotrs(self._factor, program.identity)[0]
+        terms: list[tuple[Rows, Array, Array | None]] = [(program.fit_rows, fit, None)]
+        if program.peak_rows:
+            terms.append((program.peak_rows, peaks, self._mean_peak_row))
+        hessian = cone_hessian(self._inverse, iterate.dual_matrix)
+        self._factor = schur_factor(hessian, terms, program.problem)
+        steps = lapack.dpotrs(self._factor, program.equalities.T)[0]
+        # Moves that change each equality by one, at the least cost.
+        self._restoring = np.linalg.solve(program.equalities @ steps, steps.T)
 
     def step(self, centre: float, predictor: _Point | None = None) -> _Point:
         """Return the step towards the central point, corrected by the predictor's curvature."""
@@ -163,13 +203,14 @@ class _NewtonSystem:
         on_tolerances, on_peak = on_tolerances - 1, on_peak - 1
         pull += PLAIN.of(trial.dual_matrix - program.problem.purity_weight * trial.state)
         pull += on_peak * self._mean_peak_row - program.cost
-        pull -= (self._coupling * on_tolerances) @ program.fit_rows
-        # The multiplier of the trace absorbs any multiple of the identity.
-        identity, trace_step = program.identity, self._trace_step
-        pull -= (pull @ trace_step) / (identity @ trace_step) * identity
+        pull -= program.fit_rows.combined(self._coupling * on_tolerances)
+        # The multipliers of the equalities absorb any combination of their rows.
+        pull -= (self._restoring @ pull) @ program.equalities
         move = lapack.dpotrs(self._factor, pull)[0]
-        move -= (identity @ move) / (identity @ trace_step) * trace_step
-        tolerances = on_tolerances / self._pivots - self._coupling * (program.fit_rows @ move)
+        move += (
+            program.levels - program.equalities @ (PLAIN.of(trial.state) + move)
+        ) @ self._restoring
+        tolerances = on_tolerances / self._pivots - self._coupling * program.fit_rows.times(move)
         peak = on_peak / self._peak_pivot + self._mean_peak_row @ move
         slack, state = program.apply(move, tolerances, peak), PLAIN.matrix(move)
         dual_matrix = -_symmetrise(self._inverse @ state @ self._iterate.dual_matrix)
@@ -189,6 +230,7 @@ def solve_interior(problem: VQTProblem) -> Solution:
     """Solve the problem to a duality gap near rounding error, in O(dim⁶) time."""
     measured, unmeasured = problem.measured, problem.unmeasured
     is_pinned = measured.shape[1] > 1 and measured.size >= measured.dim**2
+    is_pinned &= not has_fast_rows(problem)
     if not (problem.has_peak and is_pinned and unmeasured.shape[0] > 3 * _FIRST_WORKING_SET):
         return _solve(problem)
     # The data nearly fix the state, so a rough one shows which settings may hold the peak.
@@ -220,20 +262,18 @@ def _solve(problem: VQTProblem) -> Solution:
                 status = "infeasible"
                 break
             scale = problem.cost_scale + iterate.tolerances.sum()
+            scale += abs(program.cost @ PLAIN.of(iterate.state))
             estimate = iterate.complementarity()
             if estimate > _ACCEPTED_GAP * scale:
                 continue
             gap, value = program.certified_gap(iterate)
-            if (
-                gap < best_gap
-                and problem.excess(problem.off_face(iterate.state)) < _ACCEPTED_EXCESS
-            ):
+            if gap < best_gap and problem.excess(program.state(iterate)) < _ACCEPTED_EXCESS:
                 best, best_gap, best_value = iterate, gap, value
             if best_gap < _AIMED_GAP * scale or estimate < 1e-3 * _AIMED_GAP * scale:
                 break
     if best_gap <= _ACCEPTED_GAP * (problem.cost_scale + abs(best_value)):
         status = "optimal"
-    state = problem.off_face(best.state)
+    state = program.state(best)
     return Solution(state, status, "interior", problem.objective(state), best_gap, iterations)
 
 
@@ -249,23 +289,6 @@ def _advance(program: _Program, iterate: _Point) -> _Point:
     return iterate.moved(corrector, *system.lengths(corrector, fraction))
 
 
-def _schur_factor(hessian: Array, rows: Array, problem: VQTProblem) -> Array:
-    """Return the triangle R with RᵀR = hessian + rowsᵀ rows + the tie-break's curvature."""
-    # Squaring the rows of effects that fit exactly would round all the rest away; QR does not.
-    stiff = np.einsum("ij,ij->i", rows, rows) > _STIFF * problem.cost_scale
-    schur = hessian.T
-    if not stiff.all():
-        schur = blas.dsyrk(1.0, rows[~stiff].T, 1.0, schur)
-    diagonal = np.einsum("ii->i", schur)
-    diagonal += problem.purity_weight + 1e-14 * diagonal
-    factor, failed = lapack.dpotrf(schur, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
-    if stiff.any():
-        factor = lapack.dtpqrt(0, min(16, len(factor)), factor, rows[stiff], overwrite_a=True)[0]
-    return factor
-
-
 def _inverse_root(matrix: Array) -> Array:
     """Return R with R matrix R† = 1."""
     factor, failed = lapack.zpotrf(matrix, lower=True)
@@ -276,10 +299,3 @@ def _inverse_root(matrix: Array) -> Array:
 
 def _symmetrise(matrix: Array) -> Array:
     return (matrix + dagger(matrix)) / 2
-
-
-def _cone_hessian(left: Array, right: Array) -> Array:
-    """Return H ↦ (left H right + right H left) / 2 as a matrix on plain coordinates."""
-    product = left[:, None, :, None] * right.T[None, :, None, :]
-    product += right[:, None, :, None] * left.T[None, :, None, :]
-    return (product.real + product.imag.swapaxes(2, 3)).reshape(left.size, left.size) / 2

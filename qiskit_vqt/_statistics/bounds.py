@@ -13,6 +13,7 @@ is computed afterwards, so the interval is valid.
 import hashlib
 import threading
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,11 @@ from .._data import Observations, Target, TomographyData, observations_of
 from .._errors import InvalidDataError
 from .._losses import Multinomial
 from .._maps.coordinates import PLAIN
-from .._solvers.factored import SmoothProblem, solve_factored
-from .._threads import blas_threads_for
+from .._solvers.factored import solve_factored
+from .._solvers.marginal import largest_mean
+from .._solvers.smooth_problem import SmoothProblem
+from .._solvers.solution import Solution
+from .._threads import blas_threads_for, side_by_side
 
 # The bets are tuned for the target with this much white noise, or more at few shots.
 _ASSUMED_NOISE = 0.05
@@ -35,6 +39,10 @@ _STAKES = np.array([1.0, 0.6, 0.3, 0.1])
 _STAKE_SHARES = np.array([0.55, 0.25, 0.13, 0.07])
 _SLOPE_UPDATES = 4
 _CACHED_DESIGNS = 16
+# From these dimensions the search for a rival starts at low rank, and takes only so many steps.
+_LOW_RANK_DIM, _LARGE_DIM = 128, 512
+_THREADED_DIM = 256
+_TRIAL_STEPS, _FINAL_STEPS = 50, 200
 
 _cache: dict[bytes, tuple["_Bet", "_Bet"]] = {}
 _cache_lock = threading.Lock()
@@ -119,7 +127,7 @@ def interval(seen: Observations, target: Target, confidence: float) -> tuple[flo
     risk = (1 - confidence) / 2
     with blas_threads_for(seen.measured.dim):
         key = _design_key(seen, target, risk)
-        bets = _cache.get(key) or (_design(seen, target, risk, 1), _design(seen, target, risk, -1))
+        bets = _cache.get(key) or _designs(seen, target, risk)
     with _cache_lock:
         _cache[key] = bets
         if len(_cache) > _CACHED_DESIGNS:
@@ -136,33 +144,48 @@ def _design_key(seen: Observations, target: Target, risk: float) -> bytes:
     return hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in parts)).digest()
 
 
+def _designs(seen: Observations, target: Target, risk: float) -> tuple[_Bet, _Bet]:
+    lower, upper = (partial(_design, seen, target, risk, side) for side in (1, -1))
+    return side_by_side(lower, upper) if seen.measured.dim >= _THREADED_DIM else (lower(), upper())
+
+
 def _design(seen: Observations, target: Target, risk: float, side: int) -> _Bet:
     """Return the bet for the lower (side 1) or upper (side -1) end."""
     assert seen.shots is not None
-    measured, exposure, projector = seen.measured, seen.exposure, target.matrix
+    measured, shots, exposure, projector = seen.measured, seen.shots, seen.exposure, target.matrix
     price = -np.log(risk * _STAKE_SHARES[0])
     # The upper end says something only if the assumed state can be told from the target.
     noise = min(0.5, max(_ASSUMED_NOISE, 10 * price / exposure))
     state = (1 - noise) * projector + noise * np.eye(measured.dim) / measured.dim
     assumed = np.maximum(measured.forward(state), 1e-300)
     loss = Multinomial(assumed, seen.weights)
-    slope = np.sqrt(2 * price * exposure / (4 * noise))
-    best, best_value = None, -np.inf
-    for _ in range(_SLOPE_UPDATES):
+
+    def rival(slope: float, start: Array | Solution | None, budget: int | None) -> Solution:
         problem = SmoothProblem(measured, loss, side * slope / exposure * projector)
-        aim = max(0.05 * price, 3e-4 * slope) / exposure
-        state = solve_factored(problem, aim, state, "Fidelity bounds").state
-        rival = np.maximum(measured.forward(state), 1e-300)
-        odds = np.clip(assumed / rival, 1e-9, 1e9)
-        growth = measured.adjoint(seen.shots * (odds - 1))
-        offset = float(np.linalg.eigvalsh(growth - side * slope * projector)[-1])
-        value = (inner(seen.shots * assumed, np.log(odds)) - offset - price) / slope
-        if best is None or value > best_value:
-            best, best_value = _Bet(odds, side * slope, offset), value
+        aim = max(0.05 * price, (3e-3 if budget else 3e-4) * slope) / exposure
+        return solve_factored(problem, aim, start, "Fidelity bounds", budget)
+
+    def bet_against(fit: Solution, slope: float) -> _Bet:
+        odds = np.clip(assumed / np.maximum(measured.forward(fit.state), 1e-300), 1e-9, 1e9)
+        excess = measured.adjoint(shots * (odds - 1)) - side * slope * projector
+        return _Bet(odds, side * slope, largest_mean(excess, fit.factor, measured.inputs))
+
+    def worth(bet: _Bet) -> float:
+        return float(
+            (inner(shots * assumed, np.log(bet.odds)) - bet.offset - price) / abs(bet.slope)
+        )
+
+    is_large, fits = measured.dim >= _LARGE_DIM, list[tuple[Solution, float]]()
+    slope = np.sqrt(2 * price * exposure / (4 * noise))
+    for _ in range(_SLOPE_UPDATES):
+        start = fits[-1][0] if fits else None if measured.dim >= _LOW_RANK_DIM else state
+        fits.append((rival(slope, start, _TRIAL_STEPS if is_large else None), slope))
         # The best slope makes the rival just distinguishable; the divergence grows as its square.
-        factor = np.sqrt(price / max(exposure * loss(rival)[0], 1e-12))
+        divergence = exposure * loss(measured.forward(fits[-1][0].state))[0]
+        factor = np.sqrt(price / max(divergence, 1e-12))
         if 0.8 < factor < 1.25:
             break
         slope *= np.clip(factor, 0.2, 3)
-    assert best is not None
-    return best
+    if is_large:
+        fits = [(rival(slope, fits[-1][0], _FINAL_STEPS), slope)]
+    return max((bet_against(*each) for each in fits), key=worth)

@@ -12,7 +12,8 @@ from .._data.labels import index_labels
 from .._errors import InvalidDataError
 from .._maps import LocalBasis
 from .._maps.coordinates import Kronecker, tensor
-from .._solvers.factored import SmoothProblem, solve_factored
+from .._solvers.factored import solve_factored
+from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
 from .covering import checked_subsystems, covering_settings
 

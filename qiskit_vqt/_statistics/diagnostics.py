@@ -1,6 +1,6 @@
 """Whether any state explains the data, and whether the settings can see the target."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +10,21 @@ from .._arrays import Array
 from .._data import Observations, Target
 from .._losses import Multinomial
 from .._progress import progress_bar
-from .._solvers.factored import SmoothProblem, solve_factored
+from .._solvers.factored import solve_factored
+from .._solvers.smooth_problem import SmoothProblem
 from .._solvers.solution import Solution
 from .._threads import blas_threads_for
+from .consistency import consistency, has_redundancy
 
 VISIBLE_FIDELITY = 0.9
 REJECTION_LEVEL = 1e-3
 NO_SHOTS = "the number of shots is not known"
 NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradict each other"
-_REFITS, _FEWER_REFITS_ABOVE, _FEWER_REFITS = 24, 128, 8
+_NO_POWER = "with so few shots in a setting it has no power at this size"
+_REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
+# From this dimension a fit follows the noise so closely that refits give p-values near 1.
+_LARGE_DIM = 128
+_REFITS_SHARE = 0.05
 # Half of what one degree of freedom adds to the deviance's spread.
 _LEAST_SPREAD = 0.2
 # A row carries the misfit if it is this many of shot noise's standard deviations above the rest.
@@ -32,74 +38,127 @@ class FitTest:
 
     ``misfit`` is the total variation distance between the counts and that state, beyond shot
     noise, as a root mean square over the rows. ``worst`` has it for the rows that stand out.
+    ``is_weak`` says that the test did not notice mislabelled settings in a trial.
     """
 
     p_value: float | None = None
     misfit: float | None = None
     worst: dict[int, float] = field(default_factory=dict)
     reason: str = NO_SHOTS
+    is_weak: bool = False
 
 
-class _Pooled(NamedTuple):
-    """``is_constrained`` says that shot noise alone can give counts that no state fits exactly."""
+class _Refits(NamedTuple):
+    """The likeliest state, and the deviances of counts drawn from it."""
 
-    p_value: float
-    misfit: float
-    worst: dict[int, float]
-    is_constrained: bool
+    fit: Solution
+    deviances: Array
+
+    def p_value(self, deviance: float) -> float:
+        """Few counts and low rank spoil the χ² law, but a cube root is nearly normal."""
+        # The extra 1 keeps a deviance of zero, as when the data always fit, from having no spread.
+        roots, count = np.cbrt(1 + self.deviances), len(self.deviances)
+        spread = max(roots.std(ddof=1), _LEAST_SPREAD / roots.mean() ** 2) * np.sqrt(1 + 1 / count)
+        return float(stdtr(count - 1, (roots.mean() - np.cbrt(1 + deviance)) / spread))
 
 
 def fit_test(seen: Observations, near: Array) -> FitTest:
     """Test the pooled counts against the likeliest state, and the repeats against each other."""
     if seen.shots is None:
         return FitTest()
-    (p_value, misfit, worst, is_constrained), repeats = _test_pooled(seen, near), seen.agreement
-    # Without redundancy only positivity can fail. A pass shows something only where it holds the
-    # counts to a calibration, which forbids outcomes that are purer than its errors allow.
-    tests_calibration = is_constrained and bool(seen.model and seen.model.readouts)
-    can_fail = _has_redundancy(seen) or tests_calibration or p_value < REJECTION_LEVEL
-    if repeats is None:
-        return FitTest(p_value, misfit, worst) if can_fail else FitTest(reason=NO_REDUNDANCY)
-    p_value = min(1.0, 2 * min(p_value, repeats.p_value)) if can_fail else repeats.p_value
+    with blas_threads_for(seen.measured.dim):
+        test = _test_large(seen, near) if _is_large(seen) else _test_refits(seen, near)[0]
+    if (repeats := seen.agreement) is None:
+        return test
+    p_value = (
+        min(1.0, 2 * min(test.p_value, repeats.p_value))
+        if test.p_value is not None
+        else repeats.p_value
+    )
     if repeats.p_value >= REJECTION_LEVEL:
-        return FitTest(p_value, misfit, worst)
+        return replace(test, p_value=p_value, misfit=test.misfit or 0.0)
     between = sum(size**2 for size in repeats.misfits.values()) / seen.measured.shape[0]
-    rows = {*worst, *repeats.misfits}
-    sizes = {row: max(worst.get(row, 0), repeats.misfits.get(row, 0)) for row in rows}
-    misfit = float(np.sqrt(misfit**2 + between))
+    rows = {*test.worst, *repeats.misfits}
+    sizes = {row: max(test.worst.get(row, 0), repeats.misfits.get(row, 0)) for row in rows}
+    misfit = float(np.sqrt((test.misfit or 0) ** 2 + between))
     return FitTest(min(p_value, repeats.p_value), misfit, _largest(sizes))
 
 
-def _test_pooled(seen: Observations, near: Array) -> _Pooled:
-    """Compare the deviance of the likeliest state with refits of counts drawn from that state.
+def _is_large(seen: Observations) -> bool:
+    return seen.measured.dim >= _LARGE_DIM and seen.measured.shape[1] > 1
 
-    Few counts and the boundary of the states both spoil its χ² law. Its cube root is nearly
-    normal, so Student's t gives the tail from few refits.
-    """
-    dim = seen.measured.dim
-    refits = _REFITS if dim <= _FEWER_REFITS_ABOVE else _FEWER_REFITS
-    rng = np.random.default_rng(0)
-    with blas_threads_for(dim), progress_bar("Goodness of fit", refits, "fit") as bar:
+
+def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, _Refits]:
+    """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
+    count = _REFITS if seen.measured.dim < _LARGE_DIM else _FEWER_REFITS
+    rng, deviances, noise = np.random.default_rng(0), [], []
+    with progress_bar("Goodness of fit", count, "fit") as bar:
         observed, fit = _deviance(seen, near)
         expected = seen.expected(fit.state)
-        simulated, noise = [], []
-        for _ in range(refits):
+        for _ in range(count):
             drawn = seen.resampled(expected, rng)
-            deviance, refit = _deviance(drawn, fit.state)
-            simulated.append(deviance)
+            deviance, refit = _deviance(drawn, fit)
+            deviances.append(deviance)
             noise.append(_distances(drawn, drawn.expected(refit.state)))
             bar.update()
-    # The extra 1 keeps a deviance of zero, as when the data always fit, from having no spread.
-    roots = np.cbrt(1 + np.array(simulated))
-    spread = max(roots.std(ddof=1), _LEAST_SPREAD / roots.mean() ** 2) * np.sqrt(1 + 1 / refits)
-    p_value = float(stdtr(refits - 1, (roots.mean() - np.cbrt(1 + observed)) / spread))
-    distances = _distances(seen, expected)
+    refits = _Refits(fit, np.array(deviances))
+    p_value, distances = refits.p_value(observed), _distances(seen, expected)
+    # Without redundancy only positivity can fail. A pass shows something only where it holds the
+    # counts to a calibration, which forbids outcomes that are purer than its errors allow.
+    tests_calibration = max(deviances) > _accuracy(seen) and bool(
+        seen.model and seen.model.readouts
+    )
+    can_fail = tests_calibration or has_redundancy(seen.measured, seen.rate_known)
+    if p_value >= REJECTION_LEVEL and not can_fail:
+        return FitTest(reason=NO_REDUNDANCY), refits
     excess = distances**2 - np.mean(np.square(noise), axis=0)
     stands_out = distances > np.mean(noise, axis=0) + _STANDS_OUT * np.std(noise, axis=0, ddof=1)
-    rows = np.flatnonzero(stands_out & (excess > 0) & (p_value < REJECTION_LEVEL))
-    worst = _largest({int(row): float(np.sqrt(excess[row])) for row in rows})
-    is_constrained = max(simulated) > _accuracy(seen)
-    return _Pooled(p_value, float(np.sqrt(max(excess.mean(), 0))), worst, is_constrained)
+    return _verdict(p_value, excess, stands_out), refits
+
+
+def _test_large(seen: Observations, near: Array) -> FitTest:
+    """Test the shared parameters. Refits keep a small share of the risk, for positivity."""
+    expected, test, refits = seen.expected(near), FitTest(reason=NO_REDUNDANCY), None
+    if seen.measured.dim <= _MAX_REFITTED_DIM:
+        test, refits = _test_refits(seen, near)
+    if test.p_value is not None:
+        test = replace(test, p_value=min(1.0, test.p_value / _REFITS_SHARE))
+    shared = consistency(seen, expected)
+    if shared is None:
+        reason = _NO_POWER if has_redundancy(seen.measured) else NO_REDUNDANCY
+        return test if _is_rejected(test.p_value) else FitTest(reason=reason)
+    p_value = min(1.0, shared.p_value / (1 - _REFITS_SHARE))
+    if test.p_value is None or p_value <= test.p_value or not _is_rejected(test.p_value):
+        squares = shared.distances * np.abs(shared.distances)
+        test = _verdict(min(p_value, test.p_value or 1), squares, shared.stands_out)
+    if _is_rejected(test.p_value):
+        return test
+    return replace(test, is_weak=not _notices_wrong_labels(seen, expected, refits))
+
+
+def _notices_wrong_labels(seen: Observations, expected: Array, refits: _Refits | None) -> bool:
+    """Whether simulated counts fail once a tenth of their rows are those of other settings."""
+    rng, table = np.random.default_rng(0), expected.copy()
+    for row in rng.choice(len(table), -(-len(table) // 10), replace=False):
+        others = expected[rng.integers(len(table), size=8)]
+        table[row] = others[np.abs(others - expected[row]).sum(axis=1).argmax()]
+    drawn = seen.resampled(table, rng)
+    if (shared := consistency(drawn, expected)) and _is_rejected(shared.p_value):
+        return True
+    if refits is None:
+        return False
+    return _is_rejected(refits.p_value(_deviance(drawn, refits.fit)[0]) / _REFITS_SHARE)
+
+
+def _is_rejected(p_value: float | None) -> bool:
+    return p_value is not None and p_value < REJECTION_LEVEL
+
+
+def _verdict(p_value: float, squares: Array, stands_out: Array) -> FitTest:
+    """Return the test, given each row's squared distance beyond shot noise."""
+    rows = np.flatnonzero(stands_out & (squares > 0) & _is_rejected(p_value))
+    worst = _largest({int(row): float(np.sqrt(squares[row])) for row in rows})
+    return FitTest(p_value, float(np.sqrt(max(squares.mean(), 0))), worst)
 
 
 def _distances(seen: Observations, expected: Array) -> Array:
@@ -110,12 +169,6 @@ def _distances(seen: Observations, expected: Array) -> Array:
 def _largest(sizes: dict[int, float]) -> dict[int, float]:
     ranked = sorted(sizes.items(), key=lambda pair: -pair[1])[:_MAX_NAMED_ROWS]
     return {row: size for row, size in ranked if size > ranked[0][1] / 4}
-
-
-def _has_redundancy(seen: Observations) -> bool:
-    rows, outcomes = seen.measured.shape
-    free = rows * max(1, outcomes - 1)
-    return free > seen.measured.num_parameters() + (not seen.rate_known)
 
 
 def best_case_fidelity(seen: Observations, target: Target) -> float:
@@ -132,7 +185,7 @@ def _accuracy(seen: Observations) -> float:
     return float(0.2 * np.sqrt(seen.measured.size))
 
 
-def _deviance(seen: Observations, near: Array) -> tuple[float, Solution]:
+def _deviance(seen: Observations, near: Array | Solution) -> tuple[float, Solution]:
     aim = _accuracy(seen) / (2 * seen.exposure)
     problem = SmoothProblem(seen.measured, seen.loss())
     fit = solve_factored(problem, float(np.clip(aim, 1e-12, 1e-2)), near)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import logsumexp
 
-from .._arrays import Array, inner, spectrum_entropy
+from .._arrays import Array, inner, log_sum_exp, spectrum_entropy
 from .._data import Observations, TomographyData, observations_of
 from .._errors import InvalidDataError
 from .._progress import progress_bar
-from .._solvers.factored import SmoothProblem, solve_factored
+from .._solvers.factored import solve_factored
+from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
 from .bounds import checked_confidence, why_not_counts
 from .purity import LinearEstimate
@@ -137,5 +137,5 @@ def _most_entropy(values: Array) -> float:
     if values[-1] < 0:
         return -np.inf
     scaled = values / max(np.abs(values).max(), 1e-300)
-    best = minimize_scalar(lambda log: logsumexp(np.exp(log) * scaled), bounds=(-12, 25))
+    best = minimize_scalar(lambda log: log_sum_exp(np.exp(log) * scaled), bounds=(-12, 25))
     return float(best.fun)

@@ -26,6 +26,7 @@ from tests.simulation import (
 # The prior was chosen on other draws of the first four. The others only judge it.
 FAMILIES = ("pure", "rank 3", "rank 8", "GHZ", "W", "random", "mixed", "readout")
 SHOTS, SETTINGS = (100, 1000, 10_000), (10, 27)
+FIRST_DRAW = 30
 FITTERS = ("Bayesian", "default", *STOCK)
 
 
@@ -56,7 +57,8 @@ def fits(counts, readout, target=None):
 
 def simulated(qubits, family, repeat, shots, settings):
     truth, target = truth_and_target(qubits, family, repeat)
-    rng, readout = generator(family, shots, settings), READOUT if family == "readout" else None
+    rng = generator(family, repeat, shots, settings)
+    readout = READOUT if family == "readout" else None
     is_well_measured = settings == SETTINGS[-1]
     labels = random_labels(qubits, settings, rng)
     labels = choose_settings(settings, target=target, seed=0) if is_well_measured else labels
@@ -69,6 +71,7 @@ def simulated(qubits, family, repeat, shots, settings):
         "distances": [distance(state, truth) for state, _ in found],
         "entropy errors": [abs(value - true["entropy"]) for _, value in found],
         "held": [ends[k][0] - 1e-9 <= true[k].real <= ends[k][1] + 1e-9 for k in true],
+        "intervals": [(*ends[name], true[name].real) for name in true],
         "warned": not report.converged,
         "well measured": is_well_measured,
         "evidence": report.evidence,
@@ -109,7 +112,7 @@ def summary_row(title, cases):
 def main(arguments=None):
     options = study_parser(__doc__).parse_args(arguments)
     options.jobs = 1  # The chains use the cores.
-    designs = list(enumerate(product(SHOTS, SETTINGS)))
+    designs = list(enumerate(product(SHOTS, SETTINGS), FIRST_DRAW))
     tasks = [(4, family, repeat, *each) for repeat, each in designs for family in FAMILIES]
     if options.quick:
         tasks = [(1, "rank 3", 0, 100, 3)]

@@ -52,7 +52,7 @@ def one_qubit():
 
 def bloch_vectors_of_the_prior(points):
     """The prior for one qubit, in Bloch vectors, at the nodes of a Sobol quadrature."""
-    nodes = norm.ppf(qmc.Sobol(21, rng=0).random(points).clip(1e-12, 1 - 1e-12)).T
+    nodes = norm.ppf(qmc.Sobol(22, rng=0).random(points).clip(1e-12, 1 - 1e-12)).T
     kets, (level, slope, rank, sparse, flips, decay, own) = nodes[:4] + 1j * nodes[4:8], nodes[8:15]
     gates = np.clip([nodes[15] + 1.3, nodes[16] + 0.8], 0, 1)
     impurity, noise = (gates**2 * (3 - 2 * gates)) ** 2
@@ -60,14 +60,16 @@ def bloch_vectors_of_the_prior(points):
     sparser = first * (0.3 + abs(first) ** 2 / 2) ** (3 * expit(3 * sparse - 1))
     kets[::2] = sparser * np.linalg.norm(first, axis=0) / np.linalg.norm(sparser, axis=0)
     second = impurity * expit(16 * level - 12) ** 0.25 * expit(-1.2 - 6 * slope) ** (np.log(2) / 4)
-    second *= expit(-8 * np.log(2) * (0.3 - 0.5 * rank)) ** 3
+    cut = np.clip(1 + 5 * np.log(2) * (0.5 * rank - 0.3), 0, 1)
+    second *= (cut**2 * (3 - 2 * cut)) ** 2
     up, down, weights = kets[:2], kets[2:], np.array([np.ones(points), second])
     overlap = (weights * up.conj() * down).sum(axis=0)
     populations = [(weights * abs(each) ** 2).sum(axis=0) for each in (up, down)]
     bloch = np.array([np.subtract(*populations), 2 * overlap.real, 2 * overlap.imag])
     rates = strength * np.exp(-5 + 1.5 * flips + nodes[17:20])
     rates[0] += strength * (0.07 * nodes[20]) ** 2
-    z, x, y = bloch / sum(populations) * np.exp(-2 * (rates.sum(axis=0) - rates))
+    white = strength * np.exp(-5 + 1.5 * nodes[21])
+    z, x, y = bloch / sum(populations) * np.exp(-2 * (rates.sum(axis=0) - rates) - white)
     damping = strength * expit(-5 + 1.5 * decay + own)
     return np.array([z + damping * (1 - z), x * np.sqrt(1 - damping), y * np.sqrt(1 - damping)])
 

@@ -6,6 +6,7 @@ from qiskit_vqt import sic_povm
 from qiskit_vqt._arrays import project_to_simplex
 from qiskit_vqt._losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._maps import DenseMap
+from qiskit_vqt._maps.coordinates import PLAIN
 from qiskit_vqt._solvers.anderson import Anderson
 from qiskit_vqt._solvers.lbfgs import FullMemory, LimitedMemory, descend
 from qiskit_vqt._solvers.normal_equations import normal_solver
@@ -84,7 +85,8 @@ def test_tracked_projections_follow_exact_ones(rng):
     drift, tracker = random_state(256, 2, rng), StateProjector()
     for share in [*np.linspace(0, 0.3, 10), 0.3, 0.3]:
         moved = (1 - share) * matrix + share * drift
-        tracked, exact = tracker(moved), StateProjector()(moved)
+        factors = (each(PLAIN.of(moved)) for each in (tracker, StateProjector()))
+        tracked, exact = (each @ each.conj().T for each in factors)
         assert_is_state(tracked)
         assert distance(tracked, exact) < 1e-3
     assert distance(tracked, exact) < 1e-9

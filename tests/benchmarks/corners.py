@@ -1,0 +1,83 @@
+"""Every estimator on many small, awkward problems: none may fail, and none may be slow."""
+
+import time
+
+import numpy as np
+
+from qiskit_vqt import TomographyData, TomographyError, reconstruct
+from tests.benchmarks.common import run_tasks, study_parser, table
+from tests.benchmarks.speed import STOCK_CONVEX, measure
+from tests.simulation import (
+    assignment,
+    depolarised,
+    named_ket,
+    random_labels,
+    random_state,
+    sample_counts,
+    simulated,
+)
+
+ESTIMATORS = ("maxlik_maxent", "maxent", "vqt_inf", "vqt")
+KINDS = ("haar", "ghz", "w", "zero", "low rank", "full rank", "fully mixed")
+
+
+def log_uniform(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def problem(seed):
+    """Return the data, and a description of them."""
+    rng = np.random.default_rng([12, seed])
+    qubits, kind = int(rng.integers(1, 6)), rng.choice(KINDS)
+    dim, noise = 2**qubits, rng.choice([0, 0, 1e-3, 0.05, 0.5])
+    if kind in KINDS[:4]:
+        state = depolarised(named_ket(kind, qubits, seed), noise)
+    else:
+        rank = min(dim, int(rng.integers(2, 5))) if kind == "low rank" else dim
+        state = np.eye(dim) / dim if kind == "fully mixed" else random_state(dim, rank, rng)
+    count = min(3**qubits, int(log_uniform(rng, 1, 1.5 * 3**qubits)))
+    most, spread = log_uniform(rng, 1, 1e6), rng.choice([1, 10, 1e4])
+    readout = [assignment(*rng.uniform(0, 0.1, 2)) for _ in range(qubits)]
+    readout, counts = readout if rng.random() < 0.3 else None, {}
+    for label in random_labels(qubits, count, rng):
+        shots = max(1, round(most / log_uniform(rng, 1, spread)))
+        counts |= sample_counts(state, [label], shots, rng, readout)
+    data = TomographyData.from_counts(counts)
+    data = data.with_readout(readout) if readout else data
+    return data, f"{data}; {kind}, noise {noise:g}, shots unequal by up to {spread:g}"
+
+
+def solved(seed):
+    """Return each estimator's seconds, or infinity where it failed."""
+    data, seconds = problem(seed)[0], []
+    for name in ESTIMATORS:
+        started = time.process_time()
+        try:
+            reconstruct(data, name, confidence=None)
+            seconds.append(time.process_time() - started)
+        except TomographyError:
+            seconds.append(np.inf)
+    return seconds
+
+
+def main(arguments=None):
+    parser = study_parser(__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
+    parser.add_argument("--count", type=int, default=2000)
+    options = parser.parse_args(arguments)
+    unit = measure(STOCK_CONVEX, simulated(2 if options.quick else 6)[0], 0).seconds
+    seeds = range(options.first, options.first + (25 if options.quick else options.count))
+    ratios = np.array(run_tasks(solved, [(seed,) for seed in seeds], options)) / unit
+    rows = []
+    for name, column in zip(ESTIMATORS, ratios.T, strict=True):
+        done = column[np.isfinite(column)]
+        figures = f"{np.median(done):.2g}", f"{done.max():.2g}", (done > 0.25).sum()
+        rows.append([name, len(column) - len(done), *figures])
+    print(f"T = {unit:.3g} s\n")
+    print(table(["estimator", "failed", "median × T", "slowest × T", "over T/4"], rows))
+    for row, column in np.argwhere(ratios > 0.25) if not options.quick else ():
+        print(seeds[row], ESTIMATORS[column], f"{ratios[row, column]:.2g}", problem(seeds[row])[1])
+
+
+if __name__ == "__main__":
+    main()
