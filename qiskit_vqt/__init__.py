@@ -1,9 +1,14 @@
 """The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
 
-from ._data import TomographyData
+from ._data import ProcessData, TomographyData
 from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
 from ._estimators import VQT, BayesianMean, MaxEnt, MaxLikMaxEnt, VQTInf
-from ._experiments import PartialStateTomography, PartialTomographyAnalysis, SubsystemTomography
+from ._experiments import (
+    PartialProcessTomography,
+    PartialStateTomography,
+    PartialTomographyAnalysis,
+    SubsystemTomography,
+)
 from ._readers import load, load_all
 from ._report import Report, reconstruct
 from ._sic import sic_povm
@@ -21,8 +26,10 @@ __all__ = [
     "InvalidDataError",
     "MaxEnt",
     "MaxLikMaxEnt",
+    "PartialProcessTomography",
     "PartialStateTomography",
     "PartialTomographyAnalysis",
+    "ProcessData",
     "Report",
     "SubsystemTomography",
     "TomographyData",

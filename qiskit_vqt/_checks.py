@@ -11,6 +11,7 @@ from ._errors import InvalidDataError, quoted
 
 MAX_QUBITS = 12
 MAX_DIM = 2**MAX_QUBITS
+MAX_PROCESS_QUBITS = 5
 MAX_OUTCOMES = 2**24
 MAX_DENSE_ENTRIES = 2**25
 # Counts stay exact as floats, and within reach of NumPy's samplers, up to here.
@@ -23,6 +24,17 @@ def check_qubits(num_qubits: int) -> None:
         raise InvalidDataError(
             f"{num_qubits} qubits are too many; the limit is {MAX_QUBITS}. "
             "Reconstruct a subsystem instead, with measurement_indices."
+        )
+
+
+def check_process(*dims: int) -> None:
+    """Refuse a process whose input or output is past the limit."""
+    if (dim := max(dims)) > 2**MAX_PROCESS_QUBITS:
+        size = f"{dim.bit_length() - 1} qubits" if dim.bit_count() == 1 else f"dimension {dim}"
+        raise InvalidDataError(
+            f"a process on {size} is too large; the limit is {MAX_PROCESS_QUBITS} qubits in and "
+            "as many out. Prepare and measure fewer, with preparation_indices and "
+            "measurement_indices."
         )
 
 

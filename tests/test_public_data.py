@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import RXGate
 
 from qiskit_vqt import load, reconstruct
 from qiskit_vqt._cli import main
@@ -85,3 +86,13 @@ def test_six_ions_from_a_table_through_the_command(name, tmp_path, capsys):
 def test_purities_from_random_bases(ions, purity):
     data = load(FOLDER / "ions-10q-random" / "shots.npz").marginal(range(ions))
     assert reconstruct(data, confidence=None).purity == pytest.approx(purity, abs=0.025)
+
+
+@pytest.mark.filterwarnings("ignore:Not used")
+def test_a_gate_on_one_ion_has_its_fidelity_and_shows_its_misfit():
+    data = load(FOLDER / "ion-process-1q" / "counts.json")
+    report = reconstruct(data, target=RXGate(np.pi / 2))
+    assert report.fidelity == pytest.approx(0.7815, abs=2e-4)
+    assert 2 * 120_000 * report.objective == pytest.approx(113, abs=1)  # The deviance.
+    assert report.quality == "bad"
+    assert "no process explains the counts" in str(report)

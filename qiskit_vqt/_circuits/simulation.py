@@ -5,15 +5,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import ControlFlowOp, Instruction
+from qiskit.circuit.library import CXGate, HGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import DensityMatrix, Operator, Statevector, partial_trace
 
-from .._checks import MAX_QUBITS
 from .steps import Step
 
 State: TypeAlias = Statevector | DensityMatrix
 
-_MAX_PURE_QUBITS = 22
+_MAX_PURE_QUBITS, _MAX_MIXED_QUBITS = 22, 10
 _MAX_ENTRIES = 2**24
 _CHANNELS = ("reset", "kraus", "superop", "quantum_channel")
 _DIAGONAL = ("cz", "cp", "crz", "cs", "csdg", "ccz", "rzz", "rz", "p", "z", "s", "sdg", "t", "tdg")
@@ -24,6 +24,16 @@ def ideal_state(steps: Sequence[Step], qubits: Sequence[int]) -> State | None:
     return (branch_states(steps, qubits, []) or {}).get(0)
 
 
+def choi_state(
+    steps: Sequence[Step], inputs: Sequence[int], outputs: Sequence[int]
+) -> State | None:
+    """Return the Choi state of the channel between these qubits, with the others starting in 0."""
+    pairs = []
+    for place, qubit in enumerate(inputs):
+        pairs += [Step("h", HGate(), (~place,)), Step("cx", CXGate(), (~place, qubit))]
+    return ideal_state([*pairs, *steps], [*outputs, *(~place for place in range(len(inputs)))])
+
+
 def branch_states(
     steps: Sequence[Step], qubits: Sequence[int], clbits: Sequence[int]
 ) -> dict[int, State] | None:
@@ -32,7 +42,7 @@ def branch_states(
     wires = dict.fromkeys([*qubits, *(qubit for step in kept for qubit in step.qubits)])
     places = {qubit: place for place, qubit in enumerate(wires)}
     is_pure = not any(step.name in _CHANNELS for step in kept)
-    if len(places) > (_MAX_PURE_QUBITS if is_pure else min(MAX_QUBITS, 10)):
+    if len(places) > (_MAX_PURE_QUBITS if is_pure else _MAX_MIXED_QUBITS):
         return None
     start = (Statevector if is_pure else DensityMatrix).from_int(0, (2,) * len(places))
     # Each branch is its clbits and its state, whose norm holds its probability.

@@ -33,18 +33,22 @@ class Wiring:
 
     def rotations(self, clbits: Sequence[int]) -> Array | None:
         """Return what was done to each qubit between a barrier and its measurement, if known."""
-        turns = [self._measurements.get(clbit, (0, None))[1] for clbit in clbits]
-        rotations = []
-        for gates in turns:
-            if gates is None:
-                return None
-            rotations.append(np.eye(2, dtype=complex))
-            for step in gates:
-                try:
-                    rotations[-1] = Operator(step.operation).data @ rotations[-1]
-                except (QiskitError, TypeError):
-                    return None
-        return np.array(rotations)
+        return _unitaries([self._measurements.get(clbit, (0, None))[1] for clbit in clbits])
+
+    def prepared_kets(self) -> Array | None:
+        """Return the states of the first barrier's qubits, if only local gates precede it."""
+        gates: dict[int, list[Step]] = {}
+        for step in steps_of(self.circuit):
+            if step.name == "barrier":
+                turns = _unitaries([gates.get(qubit, []) for qubit in step.qubits])
+                return None if turns is None else turns[:, :, 0]
+            if step.name == "reset":
+                gates.pop(step.qubits[0], None)
+            elif step.name != "delay":
+                if not _is_local(step):
+                    break
+                gates.setdefault(step.qubits[0], []).append(step)
+        return None
 
     @cached_property
     def _measurements(self) -> dict[int, tuple[int, list[Step] | None]]:
@@ -62,6 +66,24 @@ class Wiring:
                 elif step.name == "barrier":
                     before[qubit], since[qubit] = gates, []
                 elif gates is not None and step.name != "delay":
-                    is_local = isinstance(step.operation, Gate) and len(step.qubits) == 1
-                    since[qubit] = [*gates, step] if is_local and not step.conditions else None
+                    since[qubit] = [*gates, step] if _is_local(step) else None
         return found
+
+
+def _is_local(step: Step) -> bool:
+    return isinstance(step.operation, Gate) and len(step.qubits) == 1 and not step.conditions
+
+
+def _unitaries(turns: Sequence[list[Step] | None]) -> Array | None:
+    """Return the product of each list of one-qubit gates, or None if one is not known."""
+    products = []
+    for gates in turns:
+        if gates is None:
+            return None
+        products.append(np.eye(2, dtype=complex))
+        for step in gates:
+            try:
+                products[-1] = Operator(step.operation).data @ products[-1]
+            except (QiskitError, TypeError):
+                return None
+    return np.array(products)

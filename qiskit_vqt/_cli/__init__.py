@@ -20,7 +20,9 @@ class _Parser(argparse.ArgumentParser):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _Parser(
-        prog="qiskit-vqt", description="Quantum states from partial tomography.", allow_abbrev=False
+        prog="qiskit-vqt",
+        description="Quantum states and processes from partial tomography.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"qiskit-vqt {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")

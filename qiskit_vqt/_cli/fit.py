@@ -1,4 +1,4 @@
-"""Reconstruct a state from count files or saved job results."""
+"""Reconstruct a state or a process from count files or saved job results."""
 
 import argparse
 import io
@@ -9,7 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._data import Target, TomographyData
+from .._data import AnyData, ProcessData, observations_of
+from .._data.channels import qiskit_target, target_of
 from .._errors import InvalidDataError, located, malformed_as
 from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
 from .._files import read_literal, write_atomically
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--settings",
         type=_settings,
         metavar="XZ,YY,...",
-        help="each circuit's, if a result lacks them; none skips a circuit",
+        help="each circuit's, if a result lacks them; none skips one, and 0+:XZ has an input",
     )
     add("--register", metavar="NAME", help="the register with the tomography bits")
     add("--qubits", type=_qubits, metavar="4,3", help="fit only these; the first becomes qubit 0")
@@ -125,11 +126,17 @@ def run(options: argparse.Namespace) -> None:
         print(summary_table(names, reports))
 
 
-def _report(data: TomographyData, estimator: Estimator, options: argparse.Namespace) -> Report:
-    data, target = data if options.qubits is None else data.marginal(options.qubits), None
+def _report(data: AnyData, estimator: Estimator, options: argparse.Namespace) -> Report:
+    if options.qubits is not None:
+        if isinstance(data, ProcessData):
+            raise InvalidDataError("--qubits does not apply to a process; leave it out.")
+        data = data.marginal(options.qubits)
+    target = None
     if options.target is not None:
+        measured = observations_of(data).measured
         with located(options.target):
-            target = Target.of(read_target(options.target), data.dim).as_qiskit()
+            target = target_of(read_target(options.target), measured.dim, measured.inputs)
+        target = qiskit_target(target, measured.dims, measured.input_dims)
     return reconstruct(
         data,
         estimator,
@@ -201,8 +208,9 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
 
 
-def _settings(text: str) -> list[str | None]:
-    return [None if word.lower() in ("none", "-") else word for word in _words(text)]
+def _settings(text: str) -> list[Any]:
+    entries = [None if word.lower() in ("none", "-") else word for word in _words(text)]
+    return [tuple(each.split(":", 1)) if each and ":" in each else each for each in entries]
 
 
 def _qubits(text: str) -> list[int]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from math import prod
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.library.tomography.basis import MeasurementBasis
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 from .._arrays import Array
 from .._checks import check_qubits, check_table, finite_array, qubit_list
@@ -15,12 +16,15 @@ from .calibrations import ReadoutSource
 from .data import TomographyData
 from .host_bases import mitigator_of, read_basis
 from .outcomes import Outcomes
-from .pooling import group
+from .pooling import Pool, group
+from .preparations import Preparation, host_preparation
+from .process import AnyData, ProcessData
 from .records import CONDITION, Record
 
-PROCESS_REFUSAL = (
-    "these are process tomography data, and qiskit-vqt reconstructs states only. "
-    "Use a stock fitter, such as cvxpy_gaussian_lstsq."
+NO_CONDITIONAL_PROCESS = (
+    "conditional process tomography is not supported: under a condition on an outcome a process "
+    "preserves no trace, and these estimators enforce it. Leave the conditions out for the "
+    "average process, or use a stock fitter, such as cvxpy_gaussian_lstsq."
 )
 CIRCUIT_OUTCOME = "conditional_circuit_outcome"
 MEASURED_INDEX = "conditional_measurement_index"
@@ -31,30 +35,33 @@ MEASURED_OUTCOME = "conditional_measurement_outcome"
 class Branch:
     """The data under one condition; None if it never occurred or leaves nothing to fit."""
 
-    data: TomographyData | None
+    data: AnyData | None
     probability: float
     condition: dict[str, Any]
     dims: tuple[int, ...]
+    input_dims: tuple[int, ...] = (1,)
 
     def weighted(self, state: Array | None) -> Array:
-        """Return the state times its probability, which is how the host takes a component."""
-        dim = prod(self.dims)
-        return self.probability * (np.eye(dim) / dim if state is None else state)
+        """Return the state times its probability, and a Choi state times its input's dimension."""
+        dim, weight = prod(self.dims), self.probability * prod(self.input_dims)
+        return weight * (np.eye(dim) / dim if state is None else state)
 
 
 def fitter_records(
     outcome_data: Array,
     measurement_data: Array,
-    preparation_data: Array | None,
     host_basis: MeasurementBasis | None,
     qubits: Sequence[int] | None,
+    preparations: Sequence[Preparation],
 ) -> list[Record]:
     """Return the records of a fitter's arrays."""
-    if preparation_data is not None and np.size(preparation_data):
-        raise InvalidDataError(PROCESS_REFUSAL)
     settings = np.asarray(measurement_data, dtype=int)
     if settings.ndim != 2 or not settings.size:
         raise InvalidDataError("there are no data: expected at least one setting.")
+    if len(preparations) not in (0, len(settings)):
+        raise InvalidDataError(
+            f"there are {len(preparations)} preparations for {len(settings)} settings."
+        )
     width = settings.shape[1]
     check_qubits(width)
     read = tuple(
@@ -71,10 +78,26 @@ def fitter_records(
             Outcomes.from_table(counts[outcome, row], shape),
             basis,
             readout=readout,
+            preparation=preparations[row] if preparations else None,
             key=((CONDITION, outcome),),
         )
         for outcome, row in np.argwhere(counts.any(axis=2)).tolist()
     ]
+
+
+def fitter_preparations(
+    preparation_data: Array | None, basis: PreparationBasis | None, qubits: Sequence[int] | None
+) -> list[Preparation]:
+    """Return the input of each row of a fitter's arrays; none for a state."""
+    if preparation_data is None or not np.size(preparation_data):
+        return []
+    rows = np.asarray(preparation_data, dtype=int)
+    if rows.ndim != 2 or rows.min() < 0:
+        raise InvalidDataError("preparation_data must be a row of indices for each circuit.")
+    width = rows.shape[1]
+    listed = qubit_list(range(width) if qubits is None else qubits, "preparation_qubits", width)
+    prepared = cache(lambda row: host_preparation(basis, row, listed))
+    return [prepared(tuple(row)) for row in rows.tolist()]
 
 
 def split_into_branches(
@@ -83,6 +106,11 @@ def split_into_branches(
     """Return the branches in the host's order: circuit outcome, setting, then its outcome."""
     width, basis = len(records[0].setting), records[0].basis
     fixed = conditional_sites(conditional_indices, width)
+    if records[0].preparation:
+        if fixed or circuit_outcomes > 1:
+            raise InvalidDataError(NO_CONDITIONAL_PROCESS)
+        process = ProcessData(Pool([replace(each, key=()) for each in records]))
+        return [Branch(process, 1.0, {}, process.output_dims, process.input_dims)]
     free = [site for site in range(width) if site not in fixed]
     shape = [basis.outcome_shape[site] if basis else 2 for site in fixed]
     rest = basis.select(free) if basis and fixed and free else basis
@@ -118,7 +146,7 @@ def split_into_branches(
 def host_metadata(branches: Sequence[Branch]) -> dict[str, Any]:
     """Return the dimensions and conditions, under the names that the host reads."""
     conditions = {key: [each.condition[key] for each in branches] for key in branches[0].condition}
-    return {"input_dims": (1,), "output_dims": branches[0].dims, **conditions}
+    return {"input_dims": branches[0].input_dims, "output_dims": branches[0].dims, **conditions}
 
 
 def conditional_sites(indices: Sequence[int] | bool | None, width: int) -> list[int]:

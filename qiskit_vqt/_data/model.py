@@ -6,19 +6,26 @@ from typing import Self
 import numpy as np
 
 from .._arrays import Array
-from .._maps import DenseMap, MeasurementMap, MisreadMap
-from .bases import Basis, SiteBasis
+from .._checks import check_dense, check_table
+from .._maps import DenseMap, LocalBasis, MeasurementMap, MisreadMap, ProductMap
+from .._maps.prepared import PreparedBasis, prepared_effects
+from .bases import Basis, SiteBasis, distinct_povms
+from .preparations import Preparation, with_standard
 from .readout import Readout
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Row k measured ``settings[k]`` of the basis, through ``readouts[choice[k]]`` if any."""
+    """Row k measured ``settings[k]`` of the basis, through ``readouts[choice[k]]`` if any.
+
+    For a process, its input was ``preparations[k]``.
+    """
 
     basis: Basis
     settings: Array
     readouts: tuple[Readout, ...]
     choice: Array
+    preparations: tuple[Preparation, ...] = ()
 
     @property
     def is_counted(self) -> bool:
@@ -30,8 +37,10 @@ class Model:
         basis, readouts = self.basis, self.readouts
         is_uniform = len(readouts) == 1 and readouts[0].is_local
         if is_uniform and isinstance(basis, SiteBasis) and basis.is_listed:
-            return basis.misread(readouts[0].factors).maps(self.settings)
+            basis, readouts = basis.misread(readouts[0].factors), ()
         measured, others = basis.maps(self.settings)
+        if self.preparations:
+            measured, others = _after_preparations(measured, others, self.preparations)
         if readouts:
             measured = MisreadMap(measured, [each.factors for each in readouts], self.choice)
         return measured, others
@@ -42,3 +51,31 @@ class Model:
         drawn = {calibration: calibration.resampled(rng) for calibration in sources}
         readouts = (replace(each, calibration=drawn[each.calibration]) for each in self.readouts)
         return replace(self, readouts=tuple(readouts))
+
+
+def _after_preparations(
+    output: MeasurementMap, others: DenseMap | None, preparations: tuple[Preparation, ...]
+) -> tuple[MeasurementMap, DenseMap | None]:
+    """Return the maps of the Choi state, given those of the output."""
+    listed = with_standard(list({each.identity: each for each in preparations}.values()))
+    places = {each.identity: place for place, each in enumerate(listed)}
+    states, dims = np.array([each.state for each in listed]), preparations[0].dims
+    inputs, dim = np.array([places[each.identity] for each in preparations]), len(states[0])
+    if isinstance(output, ProductMap) and isinstance(output.family, LocalBasis):
+        check_table(dim * output.dim, len(states) * output.family.num_features)
+        family = PreparedBasis(output.family, states, dims)
+        return ProductMap(family, np.column_stack([output.settings, inputs])), None
+    check_dense(output.size, dim * output.dim)
+    effects = output.effects().reshape(*output.shape, output.dim, output.dim)
+    every = np.concatenate(
+        [effects, others.effects().reshape(-1, *effects.shape[1:])] if others else [effects]
+    )
+    povms, which = distinct_povms(every)
+    is_absent = np.ones((len(povms), len(states)), dtype=bool)
+    is_absent[which[: len(inputs)], inputs] = False
+    check_dense(is_absent.size * output.shape[1], dim * output.dim)
+    settings, absent = is_absent.nonzero()
+    rest = (
+        DenseMap(prepared_effects(povms[settings], states[absent]), dims) if absent.size else None
+    )
+    return DenseMap(prepared_effects(effects, states[inputs]), dims), rest

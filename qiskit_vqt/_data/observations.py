@@ -35,7 +35,9 @@ class Observations:
         """The effects that could have been measured and were not."""
         dim = self.measured.dim
         others = self.measured.complement() or self.other_effects
-        return others or DenseMap(np.zeros((0, 1, dim, dim), dtype=complex))
+        return others or DenseMap(
+            np.zeros((0, 1, dim, dim), dtype=complex), self.measured.input_dims
+        )
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -44,8 +46,9 @@ class Observations:
 
     @property
     def pauli_settings(self) -> Array | None:
-        """The settings as rows of indices, if they are measurements of Z, X and Y."""
-        return self.model.settings if self.model and self.model.basis.is_pauli else None
+        """The settings as rows of indices, if they are measurements of a state's Z, X and Y."""
+        model = self.model
+        return model.settings if model and model.basis.is_pauli and not model.preparations else None
 
     @property
     def pauli_strings(self) -> Array | None:

@@ -21,7 +21,13 @@ _MAX_EXPECTATION = 1.2
 
 def count_records(counts: Any, shots: Any) -> list[Record]:
     """Return the records of ``{setting: {outcome: count}}``, or of a list of such pairs."""
-    pairs = [(clean_label(label), outcomes) for label, outcomes in _pairs(counts, "counts")]
+    pairs = pairs_in(counts, "counts")
+    if pairs and isinstance(key := pairs[0][0], tuple) and len(key) == 2:
+        raise InvalidDataError(
+            f'a setting is {quoted(key)}; expected a label such as "XZ". For a preparation and a '
+            "setting, use ProcessData.from_counts."
+        )
+    pairs = [(clean_label(label), outcomes) for label, outcomes in pairs]
     label_indices(label for label, _ in pairs)
     return run_records([(label, outcomes_of(each, label)) for label, each in pairs], shots)
 
@@ -66,7 +72,7 @@ def whole_where_close(counts: Array) -> Array:
 def expectation_record(expectations: Any, shots: Any) -> EffectRecord:
     """Return the record of ``{Pauli string: value}``, with a row for each repeat."""
     labels, values = [], []
-    for key, given in _pairs(expectations, "expectations"):
+    for key, given in pairs_in(expectations, "expectations"):
         label = clean_label(key, OBSERVABLE_LETTERS)
         name = f'the expectation value of "{label}"'
         is_array = isinstance(given, complex | np.ndarray) and np.ndim(given) == 0
@@ -88,7 +94,8 @@ def expectation_record(expectations: Any, shots: Any) -> EffectRecord:
     return EffectRecord(Observations(measured, (1 + np.array(values) * [1, -1]) / 2, totals))
 
 
-def _pairs(source: Any, name: str) -> list[tuple[Any, Any]]:
+def pairs_in(source: Any, name: str) -> list[tuple[Any, Any]]:
+    """Return the items of a mapping, or of a list of pairs."""
     try:
         return [(key, value) for key, value in getattr(source, "items", lambda: source)()]
     except (TypeError, ValueError) as error:

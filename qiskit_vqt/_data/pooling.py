@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from .._checks import check_table
+from .._checks import check_process, check_table
 from .._errors import InvalidDataError
 from .._maps import MeasurementMap, ProductMap
 from .bases import Basis, Setting, common_basis
@@ -19,7 +19,7 @@ from .repeats import Agreement, compare_repeats
 
 
 class Pool:
-    """The records of one state. Those with the same setting and readout errors share a row."""
+    """The records of one state or process. Those with the same measurement model share a row."""
 
     def __init__(self, records: Sequence[AnyRecord]) -> None:
         if not records:
@@ -36,11 +36,20 @@ class Pool:
         if self.counted:
             basis, self.settings = common_basis([(r.basis, r.setting) for r in self.counted])
             self.model, self.rows = _rows(self.counted, basis, self.settings)
+            if self.input_dims:
+                check_process(prod(basis.dims))
+
+    @property
+    def input_dims(self) -> tuple[int, ...]:
+        """The dimensions that go into a process; none for a state."""
+        if self.model is None:
+            return self.observations.measured.input_dims
+        return self.model.preparations[0].dims if self.model.preparations else ()
 
     @property
     def dims(self) -> tuple[int, ...]:
-        """The subsystems' dimensions, least significant first."""
-        return self.model.basis.dims if self.model else self.observations.dims
+        """The subsystems' dimensions, least significant first: for a process, the Choi state's."""
+        return (*self.model.basis.dims, *self.input_dims) if self.model else self.observations.dims
 
     @cached_property
     def observations(self) -> Observations:
@@ -83,15 +92,26 @@ def _rows(
 ) -> tuple[Model, list[list[Outcomes]]]:
     readouts = {each.readout.identity: each.readout for each in records if each.readout}
     places = {identity: place for place, identity in enumerate(readouts)}
-    rows: dict[tuple[Setting, int], list[Outcomes]] = {}
+    rows: dict[tuple[Setting, int, bytes | None], list[Record]] = {}
     for record, setting in zip(records, settings, strict=True):
         place = places[record.readout.identity] if record.readout else 0
-        rows.setdefault((setting, place), []).append(record.outcomes)
-    distinct, choice = (np.array(column) for column in zip(*rows, strict=True))
-    return Model(basis, distinct, tuple(readouts.values()), choice), list(rows.values())
+        prepared = record.preparation.identity if record.preparation else None
+        rows.setdefault((setting, place, prepared), []).append(record)
+    distinct, choice = (np.array([row[column] for row in rows]) for column in (0, 1))
+    inputs = tuple(first.preparation for first, *_ in rows.values() if first.preparation)
+    model = Model(basis, distinct, tuple(readouts.values()), choice, inputs)
+    return model, [[each.outcomes for each in repeats] for repeats in rows.values()]
+
+
+def _input_dims(record: AnyRecord) -> tuple[int, ...]:
+    if isinstance(record, EffectRecord):
+        return record.observations.measured.input_dims
+    return record.preparation.dims if record.preparation else ()
 
 
 def _mismatch(first: AnyRecord, other: AnyRecord) -> str | None:
+    if len(inputs := {_input_dims(first), _input_dims(other)}) > 1:
+        return "only one is of a process" if () in inputs else "their preparations' widths differ"
     if isinstance(first, Record) and isinstance(other, Record):
         same_width = len(first.setting) == len(other.setting)
         same_shots = first.has_shots == other.has_shots

@@ -7,6 +7,7 @@ from typing import Any, Self
 from .bases import Basis
 from .observations import Observations
 from .outcomes import Outcomes
+from .preparations import Preparation
 from .readout import Readout
 
 # What tells one state from the others of its source: pairs such as ("sweep point", 2).
@@ -39,6 +40,7 @@ class Record(_Labelled):
         is_twirled: Whether the measurement was twirled.
         ran_directly: Whether a simulator's own ``run`` made it, which misreads 0 and 1 unequally.
         readout: The readout errors that are part of the measurement model.
+        preparation: The state that went into a process. None is the tomography of a state.
     """
 
     setting: tuple[int, ...]
@@ -49,6 +51,7 @@ class Record(_Labelled):
     is_twirled: bool | None = None
     ran_directly: bool = False
     readout: Readout | None = None
+    preparation: Preparation | None = None
 
     @property
     def is_projective(self) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._checks import MAX_DIM, MAX_OUTCOMES, check_qubits, finite_array, qubit_list
+from .._checks import MAX_DIM, MAX_OUTCOMES, check_qubits, finite_array, qubit_list, whole_number
 from .._errors import InvalidDataError, malformed_as, quoted
 from .._files import write_atomically
 from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
@@ -21,6 +21,7 @@ from .observations import Observations
 from .outcomes import Outcomes
 from .pauli import whole_where_close
 from .pooling import Pool
+from .preparations import Preparation, preparation_of
 from .readout import Calibration, Readout
 from .records import AnyRecord, EffectRecord, Record
 from .repeats import Agreement
@@ -82,7 +83,8 @@ def encode_data(pool: Pool) -> dict[str, Any]:
         return saved | _encode_table(pool.observations) | {"agreement": agreement}
     dim = prod(pool.dims)
     is_small = dim <= MAX_DIM and len(pool.rows) * dim <= MAX_OUTCOMES
-    if model.basis.is_pauli and is_small and isinstance(pool.observations.measured, ProductMap):
+    is_plain = model.basis.is_pauli and not model.preparations
+    if is_plain and is_small and isinstance(pool.observations.measured, ProductMap):
         saved |= _encode_table(pool.observations)
     return saved | _encode_records(pool, model.basis)
 
@@ -121,7 +123,11 @@ def records_of(seen: Observations) -> list[AnyRecord]:
 def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
     sources = {each.readout.calibration: None for each in pool.counted if each.readout}
     places = {calibration: place for place, calibration in enumerate(sources)}
-    records = []
+    states = {
+        each.preparation.identity: each.preparation for each in pool.counted if each.preparation
+    }
+    inputs = {identity: place for place, identity in enumerate(states)}
+    records: list[dict[str, Any]] = []
     for record, setting in zip(pool.counted, pool.settings, strict=True):
         readout = record.readout
         records.append(
@@ -134,7 +140,11 @@ def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
                 "readout": readout and [places[readout.calibration], list(readout.places)],
             }
         )
+        if record.preparation:
+            records[-1]["preparation"] = inputs[record.preparation.identity]
     return {
+        "input_dims": list(pool.input_dims),
+        "preparations": [each.label or encode_complex(each.state) for each in states.values()],
         "records": records,
         "has_shots": pool.counted[0].has_shots,
         "povms": None if basis.is_pauli else [encode_complex(site) for site in basis.povms],
@@ -152,6 +162,7 @@ def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
     sites = basis or pauli_basis(len(saved["records"][0]["setting"]))
     choices, width = [len(site) for site in sites.povms], len(sites.dims)
     calibrations = [_decode_calibration(each) for each in saved["calibrations"]]
+    inputs = [_decode_preparation(each, saved) for each in saved.get("preparations", ())]
     readouts: dict[Any, Readout] = {}
     records: list[AnyRecord] = []
     for each in saved["records"]:
@@ -177,9 +188,22 @@ def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
                 is_twirled,
                 bool(each["ran_directly"]),
                 readout,
+                inputs[each["preparation"]] if inputs else None,
             )
         )
     return records
+
+
+def _decode_preparation(state: Any, saved: dict[str, Any]) -> Preparation:
+    found = preparation_of(state if isinstance(state, str) else decode_complex(state, "a state"))
+    return Preparation(found.state, _decode_inputs(saved, len(found.state), is_whole=True))
+
+
+def _decode_inputs(saved: dict[str, Any], dim: int, is_whole: bool = False) -> tuple[int, ...]:
+    dims = tuple(whole_number(each, "an input", 2) for each in saved.get("input_dims", ()))
+    fits = dim == prod(dims) if is_whole else dim % prod(dims) == 0
+    _require(fits, "the inputs do not match their dimensions")
+    return dims
 
 
 def _decode_calibration(saved: dict[str, Any]) -> Calibration:
@@ -226,7 +250,11 @@ def _decode_table(saved: dict[str, Any]) -> Observations:
 def _encode_map(measured: MeasurementMap) -> dict[str, Any]:
     if not isinstance(measured, ProductMap):
         effects = measured.effects().reshape(*measured.shape, measured.dim, measured.dim)
-        return {"kind": "effects", "effects": encode_complex(effects)}
+        return {
+            "kind": "effects",
+            "effects": encode_complex(effects),
+            "input_dims": list(measured.input_dims),
+        }
     settings = measured.settings.tolist()
     if not isinstance(measured.family, LocalBasis):
         return {"kind": "expectations", "settings": settings}
@@ -260,7 +288,8 @@ def _decode_povms(saved: Any) -> Array:
 
 
 def _decode_dense(saved: dict[str, Any]) -> DenseMap:
-    return DenseMap(_decode_effects(saved["effects"]))
+    effects = _decode_effects(saved["effects"])
+    return DenseMap(effects, _decode_inputs(saved, effects.shape[-1]))
 
 
 def _decode_effects(saved: Any) -> Array:

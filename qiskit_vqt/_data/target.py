@@ -10,10 +10,14 @@ from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 from .._arrays import Array, dagger
 from .._checks import check_qubits, check_table, finite_array
 from .._circuits.simulation import ideal_state
-from .._circuits.steps import final_measurements, steps_of
+from .._circuits.steps import Step, final_measurements, steps_of
 from .._errors import InvalidDataError
 
 _ROUNDING = 5e-3
+NOT_SIMULATED = (
+    "the target circuit cannot be simulated: it has an unbound parameter, an opaque gate, a loop "
+    "or an expression, or too many qubits influence the measured ones."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,30 +27,30 @@ class Target:
     factor: Array
 
     @classmethod
-    def of(cls, target: Any, dim: int | None = None) -> Self:
+    def of(cls, target: Any, dim: int | None = None, name: str = "the target") -> Self:
         """Check a vector, a density matrix or a circuit, and its dimension if one is given."""
         if isinstance(target, StabilizerState):
             target = target.clifford.to_circuit()
         if isinstance(target, QuantumCircuit):
             target = _circuit_target(target, dim)
-        array = finite_array(target, "the target", complex)
+        array = finite_array(target, name, complex)
         if array.ndim == 2 and 1 in array.shape:
             array = array.ravel()
         if array.ndim not in (1, 2) or array.shape[0] != array.shape[-1] or not array.size:
             raise InvalidDataError(
-                f"the target has shape {array.shape}; expected a vector or a square matrix."
+                f"{name} has shape {array.shape}; expected a vector or a square matrix."
             )
         if dim not in (None, len(array)):
             raise InvalidDataError(
-                f"the target has dimension {len(array)}; expected {dim}, the size of the state "
+                f"{name} has dimension {len(array)}; expected {dim}, the size of the state "
                 "that was measured."
             )
         check_table(len(array), 0)
-        factor = array[:, None] if array.ndim == 1 else _matrix_factor(array)
+        factor = array[:, None] if array.ndim == 1 else _matrix_factor(array, name)
         size = float(np.linalg.norm(factor))
         if abs(size**2 - 1) > 2 * _ROUNDING:
             raise InvalidDataError(
-                f"the target is not normalised: its probabilities add up to {size**2:.4g}, not 1."
+                f"{name} is not normalised: its probabilities add up to {size**2:.4g}, not 1."
             )
         return cls(factor / size)
 
@@ -72,21 +76,20 @@ class Target:
         return min(1.0, float(np.sqrt(overlaps[overlaps > 1e-15]).sum() ** 2))
 
 
-def _circuit_target(circuit: QuantumCircuit, dim: int | None) -> Statevector | DensityMatrix:
-    """Return the state before the final measurements, with the qubits as those read them."""
+def unmeasured_steps(circuit: QuantumCircuit, dim: int | None) -> tuple[list[Step], list[int]]:
+    """Return the steps before the final measurements, and the qubits in the order of those."""
     steps = steps_of(circuit)
     final = final_measurements(steps)
     read = {clbit: steps[position].qubits[0] for clbit, position in sorted(final.items())}
-    qubits = _qubit_order(circuit, read, dim)
-    check_qubits(len(qubits))
     last = set(final.values())
-    state = ideal_state([step for at, step in enumerate(steps) if at not in last], qubits)
-    if state is None:
-        raise InvalidDataError(
-            "the target circuit cannot be simulated: it has an unbound parameter, an opaque "
-            "gate, a loop or an expression, or too many qubits influence the measured ones. "
-            "Give the target as a vector or a matrix."
-        )
+    return [s for at, s in enumerate(steps) if at not in last], _qubit_order(circuit, read, dim)
+
+
+def _circuit_target(circuit: QuantumCircuit, dim: int | None) -> Statevector | DensityMatrix:
+    steps, qubits = unmeasured_steps(circuit, dim)
+    check_qubits(len(qubits))
+    if (state := ideal_state(steps, qubits)) is None:
+        raise InvalidDataError(f"{NOT_SIMULATED} Give the target as a vector or a matrix.")
     return state
 
 
@@ -117,14 +120,12 @@ def _qubit_order(circuit: QuantumCircuit, read: dict[int, int], dim: int | None)
     return logical
 
 
-def _matrix_factor(matrix: Array) -> Array:
+def _matrix_factor(matrix: Array, name: str) -> Array:
     if np.abs(matrix - dagger(matrix)).max() > _ROUNDING:
-        raise InvalidDataError("the target is not Hermitian, so it is not a density matrix.")
+        raise InvalidDataError(f"{name} is not Hermitian, so it is not a density matrix.")
     values, vectors = np.linalg.eigh((matrix + dagger(matrix)) / 2)
     if values[0] < -_ROUNDING:
-        raise InvalidDataError(
-            f"the target is not positive: it has the eigenvalue {values[0]:.3g}."
-        )
+        raise InvalidDataError(f"{name} is not positive: it has the eigenvalue {values[0]:.3g}.")
     # The negative eigenvalues show how far rounding has moved the zero ones.
     kept = values > max(1e-10, -3 * values[0])
     return vectors[:, kept] * np.sqrt(values[kept])

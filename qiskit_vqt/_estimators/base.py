@@ -6,11 +6,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
-from qiskit_experiments.library.tomography.basis import MeasurementBasis
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PauliPreparationBasis
 
 from .._arrays import Array, dagger
 from .._data import Observations, observations_of
-from .._data.branches import fitter_records, host_metadata, split_into_branches
+from .._data.branches import (
+    NO_CONDITIONAL_PROCESS,
+    fitter_preparations,
+    fitter_records,
+    host_metadata,
+    split_into_branches,
+)
 from .._errors import ConvergenceError, InvalidDataError, unknown_name
 from .._solvers.solution import Solution
 from .._threads import blas_threads_for
@@ -54,10 +60,14 @@ class Estimator(ABC):
     ) -> tuple[Array | list[Array], dict[str, Any]]:
         """Fit the arrays that ``TomographyAnalysis`` passes to every fitter.
 
-        Conditional data give a list of states, each scaled by its probability.
+        A process gives its Choi matrix, and conditional data a list of states, each scaled by
+        its probability.
         """
+        inputs = fitter_preparations(preparation_data, preparation_basis, preparation_qubits)
+        if inputs and conditional_preparation_indices:
+            raise InvalidDataError(NO_CONDITIONAL_PROCESS)
         records = fitter_records(
-            outcome_data, measurement_data, preparation_data, measurement_basis, measurement_qubits
+            outcome_data, measurement_data, measurement_basis, measurement_qubits, inputs
         )
         branches = split_into_branches(records, len(outcome_data), conditional_measurement_indices)
         estimator = self._with_options(fitter_options)
@@ -70,6 +80,9 @@ class Estimator(ABC):
         metadata = {"fitter": self.name, "converged": converged, **host_metadata(branches)}
         # A composite experiment's child data keep no other trace of their basis.
         metadata["plain_paulis"] = records[0].basis is None and records[0].readout is None
+        if inputs:
+            is_default = type(preparation_basis) in (type(None), PauliPreparationBasis)
+            metadata["plain_paulis"] &= is_default
         if len(states) > 1:
             return states, metadata | {"components": evidence}
         return states[0], metadata | evidence[0]

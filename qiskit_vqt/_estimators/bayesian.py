@@ -102,6 +102,11 @@ class BayesianMean(Estimator):
 
 def _check_usable(seen: Observations) -> None:
     measured = seen.measured
+    if measured.inputs > 1:
+        raise InvalidDataError(
+            "the Bayesian mean does not fit processes: its prior is over states, and its draws "
+            "would not preserve the trace. Use the default estimator."
+        )
     if seen.shots is None or seen.frequencies.min() < 0:
         raise InvalidDataError(
             "the Bayesian mean needs raw counts, or probabilities with shots. For exact "

@@ -2,6 +2,12 @@
 
 from .analysis import PartialTomographyAnalysis
 from .experiment import PartialStateTomography
+from .process import PartialProcessTomography
 from .subsystems import SubsystemTomography
 
-__all__ = ["PartialStateTomography", "PartialTomographyAnalysis", "SubsystemTomography"]
+__all__ = [
+    "PartialProcessTomography",
+    "PartialStateTomography",
+    "PartialTomographyAnalysis",
+    "SubsystemTomography",
+]

@@ -6,18 +6,23 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
-from qiskit_experiments.library.tomography import StateTomography, StateTomographyAnalysis
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_experiments.library.tomography import (
+    ProcessTomography,
+    StateTomography,
+    StateTomographyAnalysis,
+)
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from .._checks import check_qubits, seed_sequence
+from .._checks import check_process, check_qubits, seed_sequence
 from .._data.branches import (
-    PROCESS_REFUSAL,
+    NO_CONDITIONAL_PROCESS,
     Branch,
     conditional_sites,
     host_metadata,
     split_into_branches,
 )
+from .._data.channels import channel_target
 from .._data.records import Record
 from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
@@ -33,12 +38,14 @@ from .targets import (
     checked_target,
     conditions_of,
     fingerprint,
+    own_channel,
     own_target,
 )
 from .workers import OnCallersWorkers
 
 # The key under which our experiment's metadata name its target.
 TARGET_NAME = "target_name"
+_PREPARATION = ("preparation_basis", "preparation_qubits")
 # The stock analysis's names for the same things.
 _SYNONYMS = {"target_bootstrap_samples": "bootstrap", "target_bootstrap_seed": "seed"}
 
@@ -49,16 +56,19 @@ class _Claim(NamedTuple):
     measurement_basis: Any
     measurement_qubits: Any
     target: Any
+    preparation_basis: Any = None
+    preparation_qubits: Any = None
 
 
 class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
-    """State tomography analysis for any subset of the settings.
+    """State or process tomography analysis for any subset of the circuits.
 
     The results are the stock ``state``, ``state_fidelity`` and ``positive``, with ``entropy``,
     ``purity``, ``fidelity_bounds``, ``entropy_bounds``, ``certifies_entanglement`` and
     ``goodness_of_fit``. One figure is attached, and the whole :class:`Report` as the artifact
     "report". Conditional tomography gives the results and the report of each condition, with no
-    figure. Several experiments may share one analysis.
+    figure. A process has ``process_fidelity``, ``average_gate_fidelity``, ``completely_positive``
+    and ``trace_preserving`` in place of a state's. Several experiments may share one analysis.
 
     Each argument is also an analysis option. The stock options apply too.
 
@@ -74,7 +84,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
     # Defaults for an analysis that was pickled without them.
     _claims: list[_Claim] = []  # noqa: RUF012
     _changed: frozenset[str] = frozenset()
-    _is_claiming = False
+    _is_claiming = _claims_process = False
 
     def __init__(
         self,
@@ -120,28 +130,34 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         check_statistics(merged["confidence"], merged["bootstrap"], merged["n_jobs"])
         if isinstance(merged["seed"], int | float | str):
             seed_sequence(merged["seed"])
-        if merged["preparation_basis"] is not None:
-            raise InvalidDataError(PROCESS_REFUSAL)
-        if (qubits := merged["measurement_qubits"]) is not None:
-            check_qubits(len(qubits))
-            if fields.get("target") is not None:
-                is_whole = not merged["conditional_measurement_indices"]
-                dim = prod(merged["measurement_basis"].matrix_shape(qubits))
-                checked_target(fields["target"], dim if is_whole else None)
+        is_claim = self._is_claiming and set(fields) == {"target"}
+        if is_claim and not self._claims_process:
+            fields |= dict.fromkeys(_PREPARATION)
+        _check_sizes({**merged, **fields}, fields.get("target"))
         super().set_options(**fields)
         # An experiment's constructor sets its measurement, and then the target alone.
-        if self._is_claiming and set(fields) == {"target"}:
+        if is_claim:
             self._claims.append(_Claim(*(self.options[name] for name in _Claim._fields)))
             self._changed = frozenset()
         else:
             self._changed |= set(fields)
         self._is_claiming = {"measurement_basis", "measurement_qubits"} <= set(fields)
+        self._claims_process = "preparation_basis" in fields
 
-    def _basis_of(self, experiment: Any) -> Any:
-        """Return the basis in which this analysis would read an experiment's counts."""
-        if len(self._claims) < 2 or "measurement_basis" in self._changed:
-            return self.options.measurement_basis
-        return experiment.config().kwargs.get("measurement_basis") or PauliMeasurementBasis()
+    def _bases_of(self, experiment: Any) -> tuple[Any, Any]:
+        """Return the measurement and preparation bases in which this would read an experiment."""
+        given = experiment.config().kwargs
+        defaults = {
+            "measurement_basis": PauliMeasurementBasis(),
+            "preparation_basis": getattr(experiment, "_inputs", PauliPreparationBasis()),
+        }
+        measured, prepared = (
+            self.options[name]
+            if len(self._claims) < 2 or name in self._changed
+            else given.get(name) or default
+            for name, default in defaults.items()
+        )
+        return measured, prepared
 
     def _claim(self, data: ExperimentData) -> _Claim:
         """Return the measurement and the target of these data's own experiment."""
@@ -150,11 +166,16 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         is_own = getattr(getattr(experiment, "analysis", None), "_claims", None) is claims
         if len(claims) > 1 and (is_own or experiment is None):
             qubits, name = data.metadata.get("m_qubits"), data.metadata.get(TARGET_NAME)
-            claims = [each for each in claims if list(each.measurement_qubits) == qubits]
+            claims = [each for each in claims if _listed(each.measurement_qubits) == qubits]
+            claims = [
+                e for e in claims if _listed(e.preparation_qubits) == data.metadata.get("p_qubits")
+            ]
             claims = [each for each in claims if name in (None, fingerprint(each.target))]
         found = claims[-1] if claims else current
-        if is_own and TARGET_NAME not in data.metadata and isinstance(experiment, StateTomography):
-            found = _Claim(self._basis_of(experiment), found[1], _stock_target(experiment))
+        is_stock = isinstance(experiment, StateTomography | ProcessTomography)
+        if is_own and TARGET_NAME not in data.metadata and is_stock:
+            measured, prepared = self._bases_of(experiment)
+            found = _Claim(measured, found[1], _stock_target(experiment), prepared)
         elif experiment is None:
             _check_alike(claims, self._changed)
         return found._replace(
@@ -165,7 +186,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
         options, claim = self.options, self._claim(experiment_data)
-        records, outcomes = analysis_records(experiment_data, *claim[:2])
+        records, outcomes = analysis_records(experiment_data, *claim[:2], *claim[3:])
         fixed = conditional_sites(options.conditional_measurement_indices, len(records[0].setting))
         branches = split_into_branches(records, outcomes, fixed)
         with self._workers():
@@ -177,18 +198,21 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             make_positive=options.rescale_positive,
             trace="auto" if options.rescale_trace else None,
         )
-        results = []
+        results, is_process = [], records[0].preparation is not None
+        positive = "completely_positive" if is_process else "positive"
         for (branch, report), state, extra in zip(pairs, states, extras, strict=True):
             del extra["eigvecs"]
             quality = report.quality if report else None
-            extra |= {"positive": True, **(state_extra(report) if report else {})}
+            extra |= {positive: True, **(state_extra(report) if report else {})}
             results.append(AnalysisResultData("state", state, quality=quality, extra=extra))
             results += [
                 AnalysisResultData(name, value, quality=quality, extra=more | branch.condition)
                 for name, value, more in (named_figures(report) if report else [])
             ]
         is_positive = all(extra["raw_eigvals"].min() > -1e-9 for extra in extras)
-        results.append(AnalysisResultData("positive", is_positive))
+        results.append(AnalysisResultData(positive, is_positive))
+        if is_process:
+            results.append(AnalysisResultData("trace_preserving", bool(states[0].is_tp(1e-6))))
         for result in results:
             result.extra.update(options.extra)
         artifacts = [ArtifactData(name="report", data=report) for report in reports if report]
@@ -225,7 +249,39 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         return replace(report, notes=tuple(notes))
 
 
-def _stock_target(experiment: StateTomography) -> Any:
+def analysis_for(analysis: Any, fitter: str | Estimator) -> Any:
+    """Return the analysis that an experiment was given, or the default one with this fitter."""
+    if isinstance(analysis, str):
+        return PartialTomographyAnalysis(fitter)
+    if fitter != DEFAULT_ESTIMATOR:
+        raise InvalidDataError("fitter is for the default analysis; set it on your own one.")
+    return analysis
+
+
+def _listed(qubits: Any) -> list[int] | None:
+    return None if qubits is None else list(qubits)
+
+
+def _check_sizes(options: dict[str, Any], target: Any) -> None:
+    """Refuse a measurement that is too large, and a new target that does not fit it."""
+    measured, prepared = options["measurement_qubits"], options["preparation_qubits"]
+    is_process = options["preparation_basis"] is not None
+    if is_process and any(options[name] for name in options if name.startswith("conditional_")):
+        raise InvalidDataError(NO_CONDITIONAL_PROCESS)
+    if measured is None or (is_process and prepared is None):
+        return
+    check_qubits(len(measured))
+    dim = int(prod(options["measurement_basis"].matrix_shape(measured)))
+    if is_process:
+        inputs = int(prod(options["preparation_basis"].matrix_shape(prepared)))
+        check_process(inputs, dim)
+        if target is not None:
+            channel_target(target, inputs, dim)
+    elif target is not None:
+        checked_target(target, None if options["conditional_measurement_indices"] else dim)
+
+
+def _stock_target(experiment: StateTomography | ProcessTomography) -> Any:
     """Return a stock experiment's target. Its own default misses nested resets and conditions."""
     config = experiment.config()
     arguments = config.kwargs
@@ -233,13 +289,17 @@ def _stock_target(experiment: StateTomography) -> Any:
         return target
     circuit = as_circuit(config.args[0] if config.args else arguments["circuit"])
     indices = arguments.get("measurement_indices") or range(circuit.num_qubits)
+    if isinstance(experiment, ProcessTomography):
+        inputs = arguments.get("preparation_indices") or range(circuit.num_qubits)
+        return own_channel(circuit, inputs, indices)
     conditions = conditions_of(circuit, arguments.get("conditional_circuit_clbits"))
     return own_target(circuit, list(indices), conditions)
 
 
 def _check_alike(claims: list[_Claim], changed: frozenset[str]) -> None:
     targets = {fingerprint(each.target) for each in claims if "target" not in changed}
-    bases = [each.measurement_basis for each in claims if "measurement_basis" not in changed]
+    names = {"measurement_basis", "preparation_basis"} - changed
+    bases = [[getattr(each, name) for name in names] for each in claims]
     if len(targets) > 1 or any(basis != bases[0] for basis in bases):
         raise InvalidDataError(
             "several experiments share this analysis, and these data do not say which one they "

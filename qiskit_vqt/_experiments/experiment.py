@@ -12,7 +12,6 @@ from qiskit.quantum_info import Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit_experiments.framework import BaseAnalysis
 from qiskit_experiments.library.tomography import StateTomography
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
 from .._checks import check_qubits, qubit_list
 from .._data.labels import clean_label, index_labels, label_indices
@@ -20,8 +19,8 @@ from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
 from .._readers.jobs.records import MEASURED_BEFORE
 from .._statistics.choose import choose_settings
-from .analysis import TARGET_NAME, PartialTomographyAnalysis
-from .routing import routed_circuits, stamped
+from .analysis import TARGET_NAME, analysis_for
+from .routing import Routed
 from .targets import (
     as_circuit,
     checked_target,
@@ -32,38 +31,13 @@ from .targets import (
 )
 
 
-class RoutedTomography(StateTomography):
+class RoutedTomography(Routed, StateTomography):
     """``StateTomography`` whose settings all measure one routing of the preparation."""
-
-    _facts: Mapping[str, Any] = {"basis": "pauli"}
 
     @property
     def settings(self) -> list[str]:
         """The labels of the settings, in the order of the circuits."""
         return index_labels(np.array([row for _, row in self.experiment_options.basis_indices]))
-
-    def circuits(self) -> list[QuantumCircuit]:
-        """Return a circuit for each setting."""
-        circuits = super().circuits()
-        for circuit in circuits:
-            circuit.metadata = stamped(circuit.metadata, **self._facts)
-        return circuits
-
-    def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        basis, tails = PauliMeasurementBasis(), []
-        for circuit in self.circuits():
-            tails.append(basis.circuit(circuit.metadata["m_idx"]))
-            tails[-1].name, tails[-1].metadata = circuit.name, circuit.metadata
-        options = {**self.transpile_options, "initial_layout": list(self.physical_qubits)}
-        return routed_circuits(self._circuit, self._meas_indices, tails, self.backend, options)
-
-    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
-        # Saved experiment data keep nothing of the sampler.
-        twirling = getattr(getattr(sampler, "options", None), "twirling", None)
-        is_twirled = getattr(twirling, "enable_measure", False) is True and not self._backend_run
-        for circuit in circuits:
-            circuit.metadata = stamped(circuit.metadata, twirled=is_twirled)
-        return super()._run_jobs(circuits, sampler, **options)
 
 
 class PartialStateTomography(RoutedTomography):
@@ -105,7 +79,8 @@ class PartialStateTomography(RoutedTomography):
         given, circuit = circuit, as_circuit(circuit)
         if physical_qubits is not None:
             physical_qubits = qubit_list(physical_qubits, "physical_qubits", circuit.num_qubits)
-        indices = _measured_indices(measurement_indices, circuit.num_qubits)
+        indices = circuit_indices(measurement_indices, circuit.num_qubits, "measurement_indices")
+        check_qubits(len(indices))
         conditions = conditions_of(given, conditional_circuit_clbits)
         if isinstance(target, str) and target == "default":
             target = own_target(circuit, indices, conditions)
@@ -115,10 +90,6 @@ class PartialStateTomography(RoutedTomography):
             self._facts = {**self._facts, "measured": True}
             warnings.warn(MEASURED_BEFORE, stacklevel=2)
         self._target_name = fingerprint(target)
-        if isinstance(analysis, str):
-            analysis = PartialTomographyAnalysis(fitter)
-        elif fitter != DEFAULT_ESTIMATOR:
-            raise InvalidDataError("fitter is for the default analysis; set it on your own one.")
         super().__init__(
             circuit,
             backend=backend,
@@ -126,7 +97,7 @@ class PartialStateTomography(RoutedTomography):
             measurement_indices=indices,
             basis_indices=basis_indices_of(settings, len(indices), target, seed),
             conditional_circuit_clbits=conditions or False,
-            analysis=analysis,
+            analysis=analysis_for(analysis, fitter),
             target=target,
         )
 
@@ -148,13 +119,11 @@ def _given_target(
     return checked_target(target, 2 ** len(indices))
 
 
-def _measured_indices(given: Sequence[int] | None, num_qubits: int) -> list[int]:
-    indices = qubit_list(range(num_qubits) if given is None else given, "measurement_indices")
+def circuit_indices(given: Sequence[int] | None, num_qubits: int, name: str) -> list[int]:
+    """Return some of a circuit's qubits, by default all."""
+    indices = qubit_list(range(num_qubits) if given is None else given, name)
     if max(indices) >= num_qubits:
-        raise InvalidDataError(
-            f"measurement_indices is {indices}, but the circuit has {num_qubits} qubits."
-        )
-    check_qubits(len(indices))
+        raise InvalidDataError(f"{name} is {indices}, but the circuit has {num_qubits} qubits.")
     return indices
 
 

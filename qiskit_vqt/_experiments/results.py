@@ -29,8 +29,10 @@ def named_figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
         bootstrap["bootstrap_samples"] = list(report.bootstrap_fidelities)
         bootstrap["bootstrap_failures"] = report.bootstrap_failures
     misfit = {"misfit": report.misfit, "misfit_settings": report.misfit_settings}
+    fidelity = with_error("fidelity")
     figures = [
-        ("state_fidelity", with_error("fidelity"), bootstrap),
+        ("state_fidelity" if report.channel is None else "process_fidelity", fidelity, bootstrap),
+        ("average_gate_fidelity", None if fidelity is None else report._averaged(fidelity), {}),
         ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
         ("entropy", with_error("entropy"), {"unit": "bits"}),
         ("purity", with_error("purity"), {}),

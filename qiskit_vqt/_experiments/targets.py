@@ -1,4 +1,4 @@
-"""The state that an experiment is meant to prepare, as a whole and under each condition."""
+"""The state or process that an experiment is meant to make, whole and under each condition."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit
-from qiskit.quantum_info import DensityMatrix, Operator, Statevector, partial_trace
+from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector, partial_trace
 
-from .._circuits.simulation import branch_states, ideal_state
+from .._circuits.simulation import branch_states, choi_state, ideal_state
 from .._circuits.steps import final_measurements, steps_of
 from .._data import Target
 from .._data.bases import Basis, SiteBasis, pauli_basis
 from .._data.branches import CIRCUIT_OUTCOME, MEASURED_INDEX, MEASURED_OUTCOME, Branch
+from .._data.channels import qiskit_target
 from .._errors import InvalidDataError, quoted
 
 
@@ -53,6 +54,15 @@ def own_target(circuit: QuantumCircuit, indices: Sequence[int], conditions: Sequ
     return None if measures_first(circuit, indices) else ideal_state(steps, indices)
 
 
+def own_channel(circuit: QuantumCircuit, inputs: Sequence[int], outputs: Sequence[int]) -> Any:
+    """Return the circuit's ideal process between these qubits, or None if there is none."""
+    if measures_first(circuit, outputs):
+        return None
+    state = choi_state(steps_of(circuit), inputs, outputs)
+    dims = (2,) * (len(inputs) + len(outputs))
+    return None if state is None else qiskit_target(Target.of(state), dims, dims[: len(inputs)])
+
+
 def measures_first(circuit: QuantumCircuit, indices: Sequence[int]) -> bool:
     """Whether the circuit ends by measuring a qubit that tomography measures again."""
     steps = steps_of(circuit)
@@ -74,7 +84,7 @@ def fingerprint(target: Any) -> str:
     parts = [
         key.encode() + (np.round(state.data, 9) + 0.0).tobytes()
         for key, state in states.items()
-        if isinstance(state, Statevector | DensityMatrix)
+        if isinstance(state, Statevector | DensityMatrix | Operator | Choi)
     ]
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 

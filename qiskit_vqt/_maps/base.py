@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from math import prod
 from typing import Self
 
 import numpy as np
@@ -15,17 +16,27 @@ _SCAN_SIZE = 2**18
 _TINY_MATRIX = 2**17
 
 
+def qubit_dims(dim: int) -> tuple[int, ...]:
+    """Return a dimension as qubits if it is a power of two, and otherwise whole."""
+    return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
+
+
 class MeasurementMap(ABC):
     """The map from a state ρ to the probabilities tr(E ρ) of a table of effects.
 
     The table has one row for each setting and one column for each outcome. For a channel, ρ is
-    its Choi state, whose most significant factor is the input, of dimension ``inputs``.
+    its Choi state, whose most significant factors are the inputs, of dimensions ``input_dims``.
     """
 
     dim: int
     shape: tuple[int, int]
     coordinates: PlainCoordinates
-    inputs = 1
+    input_dims: tuple[int, ...] = ()
+
+    @cached_property
+    def inputs(self) -> int:
+        """The dimension of a channel's input, and 1 for a state."""
+        return prod(self.input_dims)
 
     @property
     def size(self) -> int:
@@ -35,8 +46,7 @@ class MeasurementMap(ABC):
     @property
     def dims(self) -> tuple[int, ...]:
         """The subsystems' dimensions, least significant first."""
-        dim = self.dim
-        return (2,) * (dim.bit_length() - 1) if dim.bit_count() == 1 and dim > 1 else (dim,)
+        return (*qubit_dims(self.dim // self.inputs), *self.input_dims)
 
     @property
     def ideal(self) -> "MeasurementMap":
@@ -99,7 +109,7 @@ class MeasurementMap(ABC):
 
     @abstractmethod
     def effect_sum(self) -> Array:
-        """Return the sum of all the effects."""
+        """Return the sum of all the effects, or a matrix that no feasible ρ tells from it."""
 
     @abstractmethod
     def gram_diagonal(self) -> Array:
@@ -107,4 +117,4 @@ class MeasurementMap(ABC):
 
     @abstractmethod
     def num_parameters(self) -> int:
-        """Return how many of the state's dim² - 1 real parameters the effects measure."""
+        """Return how many of the state's dim² - inputs² real parameters the effects measure."""

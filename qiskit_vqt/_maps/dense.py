@@ -12,8 +12,8 @@ from .coordinates import PLAIN
 class DenseMap(MeasurementMap):
     """Effects in any dimension, given as an array (settings, outcomes, dim, dim)."""
 
-    def __init__(self, effects: Array) -> None:
-        self._effects = effects
+    def __init__(self, effects: Array, input_dims: tuple[int, ...] = ()) -> None:
+        self._effects, self.input_dims = effects, input_dims
         self.dim = effects.shape[-1]
         self.shape = (effects.shape[0], effects.shape[1])
         self.coordinates = PLAIN
@@ -26,7 +26,7 @@ class DenseMap(MeasurementMap):
         return weights.ravel() @ self.rows
 
     def subset(self, rows: Array) -> Self:
-        return type(self)(self._effects[rows])
+        return type(self)(self._effects[rows], self.input_dims)
 
     def effects(self) -> Array:
         return self._effects.reshape(self.size, self.dim, self.dim)
@@ -38,6 +38,9 @@ class DenseMap(MeasurementMap):
         return (self.rows**2).sum(axis=0)
 
     def num_parameters(self) -> int:
-        rows = np.vstack([self.rows, np.eye(self.dim).ravel()])
+        units = np.eye(self.inputs**2).reshape(-1, self.inputs, self.inputs)
+        fixed = np.kron(units, np.eye(self.dim // self.inputs)).reshape(len(units), -1)
+        rows = np.vstack([self.rows, fixed])
         norms = np.linalg.norm(rows, axis=1, keepdims=True)
-        return int(np.linalg.matrix_rank(rows / np.where(norms > 0, norms, 1), rtol=1e-7)) - 1
+        rank = np.linalg.matrix_rank(rows / np.where(norms > 0, norms, 1), rtol=1e-7)
+        return int(rank) - len(fixed)

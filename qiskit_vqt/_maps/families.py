@@ -26,6 +26,8 @@ PAULI_PROJECTORS = np.array(
 class Family(ABC):
     """All the settings that could be measured. A setting is a row of one index per site."""
 
+    input_dims: tuple[int, ...] = ()
+
     def __init__(
         self, site_features: Sequence[Array], choices: Sequence[int], outcomes: Sequence[int]
     ) -> None:
@@ -59,6 +61,15 @@ class Family(ABC):
         absent = np.ones(self.choices, dtype=bool)
         absent[tuple(settings.T)] = False
         return np.argwhere(absent)
+
+    @property
+    def has_independent_features(self) -> bool:
+        """Whether :meth:`count_parameters` is exact, and not only an upper bound."""
+        return all(np.linalg.matrix_rank(site) == len(site) for site in self.site_features)
+
+    def count_parameters(self, is_read: Array) -> int:
+        """Return how many free parameters these features measure."""
+        return min(int(is_read.sum()), prod(self.dims) ** 2) - 1
 
     @cached_property
     def _transform(self) -> Kronecker:
@@ -106,7 +117,7 @@ class LocalBasis(Family):
 
     def effects(self, settings: Array) -> Array:
         sites = [site[choice] for choice, site in zip(settings.T, self.povms, strict=True)]
-        return _tensor_each(sites)
+        return tensor_each(sites)
 
 
 class PauliObservables(Family):
@@ -128,14 +139,14 @@ class PauliObservables(Family):
         return np.column_stack([np.zeros_like(strings), strings])
 
     def effects(self, settings: Array) -> Array:
-        strings = _tensor_each([PAULI_MATRICES[choice, None] for choice in settings.T])
+        strings = tensor_each([PAULI_MATRICES[choice, None] for choice in settings.T])
         return (np.eye(prod(self.dims)) + np.concatenate([strings, -strings], axis=1)) / 2
 
 
 def bloch_effects(axes: Array) -> Array:
     """Return the effects of measuring along axes (settings, qubits, 3), by tensor products."""
     spins = np.tensordot(axes.swapaxes(0, 1), PAULI_MATRICES[1:], 1)
-    return _tensor_each(list((np.eye(2) + np.stack([spins, -spins], axis=2)) / 2))
+    return tensor_each(list((np.eye(2) + np.stack([spins, -spins], axis=2)) / 2))
 
 
 def _site_features(povms: Array) -> Array:
@@ -146,11 +157,11 @@ def _site_features(povms: Array) -> Array:
     return np.vstack([contrasts[0, :1], contrasts[:, 1:].reshape(-1, dim**2)])
 
 
-def _tensor_each(sites: Sequence[Array]) -> Array:
+def tensor_each(sites: Sequence[Array]) -> Array:
     """Return the tensor product over sites, setting by setting."""
     product = sites[0]
     for site in sites[1:]:
         dim = site.shape[-1] * product.shape[-1]
         product = site[:, :, None, :, None, :, None] * product[:, None, :, None, :, None, :]
-        product = product.reshape(len(site), -1, dim, dim)
+        product = product.reshape(len(site), prod(product.shape[1:3]), dim, dim)
     return product

@@ -20,6 +20,7 @@ class MisreadMap(MeasurementMap):
     def __init__(self, ideal: MeasurementMap, factors: Sequence[Array], choice: Array) -> None:
         self._ideal, self.factors, self.choice = ideal, tuple(factors), choice
         self.dim, self.shape, self.coordinates = ideal.dim, ideal.shape, ideal.coordinates
+        self.input_dims = ideal.input_dims
         self._groups = [
             (np.flatnonzero(choice == index), Kronecker(list(factors[index])))
             for index in np.unique(choice)

@@ -24,11 +24,13 @@ class ProductMap(MeasurementMap):
         self.dim = prod(family.dims)
         self.shape = (len(settings), family.num_outcomes)
         self.coordinates = family.coordinates
+        self.input_dims = family.input_dims
         self._scale = family.scale
 
     @property
     def dims(self) -> tuple[int, ...]:
-        return self.family.dims
+        dims = self.family.dims
+        return (*dims[:-1], *self.input_dims) if self.input_dims else dims
 
     def apply(self, point: Array) -> Array:
         gathered = self.family.features(point).take(self._indices)
@@ -69,11 +71,14 @@ class ProductMap(MeasurementMap):
 
     def num_parameters(self) -> int:
         """Return the count, or an upper bound for a large basis with dependent features."""
-        sites = self.family.site_features
-        independent = all(np.linalg.matrix_rank(site) == len(site) for site in sites)
-        if not independent and self.size * self.dim**2 <= _MAX_TWIN_ENTRIES:
-            return DenseMap(self.family.effects(self.settings)).num_parameters()
-        return min(int(np.count_nonzero(self.feature_weights)), self.dim**2) - 1
+        return self._num_parameters
+
+    @cached_property
+    def _num_parameters(self) -> int:
+        family = self.family
+        if not family.has_independent_features and self.size * self.dim**2 <= _MAX_TWIN_ENTRIES:
+            return DenseMap(family.effects(self.settings), self.input_dims).num_parameters()
+        return family.count_parameters(self.feature_weights > 0)
 
     @cached_property
     def _indices(self) -> Array:

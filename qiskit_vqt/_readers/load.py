@@ -1,6 +1,7 @@
 """The one door for jobs, results and files."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,10 +9,11 @@ from typing import Any
 
 from qiskit_experiments.framework import ExperimentData
 
-from .._data import TomographyData
-from .._data.data import misread
+from .._data import AnyData, data_of
+from .._data.base import misread
+from .._data.branches import NO_CONDITIONAL_PROCESS
 from .._data.pooling import group
-from .._data.records import AnyRecord, Key, Record
+from .._data.records import CONDITION, AnyRecord, Key, Record
 from .._errors import InvalidDataError, located, malformed_as, quoted
 from .files.columns import IGNORED_COLUMN
 from .jobs.experiments import held_runs
@@ -22,6 +24,10 @@ from .options import Options
 from .sources import is_path, pieces
 
 _MALFORMED = "this is damaged, or is not tomography data in a known form"
+_AS_PROCESS = (
+    ' If they are the inputs of a process, head the column "preparation" and write them in the '
+    "letters 0, 1, +, -, r and l."
+)
 
 
 def load(
@@ -37,9 +43,10 @@ def load(
     measurement_indices: Sequence[int] | None = None,
     column: str | int | None = None,
     twirled: bool | None = None,
-) -> TomographyData:
-    """Read the tomography data of one state, summed over any conditional bits.
+) -> Any:
+    """Read the tomography data of one state or process, summed over any conditional bits.
 
+    The result is ``ProcessData`` if the source has preparations, and else ``TomographyData``.
     A source of several states is an error, and so is an option that applies to nothing in it.
 
     Args:
@@ -47,7 +54,8 @@ def load(
             ``ExperimentData``, the path of any of these as JSON, the path of IBM's download, a
             count file, a workbook or saved data, or a list of such sources to pool.
         settings: For results whose metadata do not name them: a label or a ``basis_indices``
-            list for each circuit, or None for a circuit to leave out.
+            list for each circuit, or None for a circuit to leave out. For a process, a pair of
+            a preparation and a setting.
         register: The classical register with the tomography bits. The default is "c_tomo",
             or the only register.
         shots: The shots of each setting, for a file of probabilities.
@@ -84,11 +92,13 @@ def load(
             f"{place}this holds {len(states)} states, told apart by {names}: "
             f"{quoted(list(_by_value(states)))}. load_all gives the data of each; if they are "
             "one state, load a list of those."
+            + _AS_PROCESS
+            * bool(re.search("(?i)prep|input", names))
         )
     return next(iter(states.values()))
 
 
-def load_all(source: Any, **options: Any) -> dict[Any, TomographyData]:
+def load_all(source: Any, **options: Any) -> dict[Any, Any]:
     """Read a source of several states. It takes the options of :func:`load`.
 
     Returns:
@@ -100,7 +110,7 @@ def load_all(source: Any, **options: Any) -> dict[Any, TomographyData]:
     return _by_value(read_states(source, Options(**options), by_condition=True))
 
 
-def read_states(source: Any, options: Options, by_condition: bool) -> dict[Key, TomographyData]:
+def read_states(source: Any, options: Options, by_condition: bool) -> dict[Key, AnyData]:
     """Return the data of each state under its whole key."""
     records, runs = _gather(source, options)
     with malformed_as(_MALFORMED):
@@ -108,16 +118,24 @@ def read_states(source: Any, options: Options, by_condition: bool) -> dict[Key, 
     names = dict.fromkeys([*(record.source for record in records), *(name for name, _ in runs)])
     with located(", ".join(name for name in names if name and not name.startswith("<"))):
         if not records:
-            raise InvalidDataError("there are no data: no circuit is state tomography.")
+            raise InvalidDataError("there are no data: no circuit is tomography.")
         options.check_all_used()
+    if any(isinstance(r, Record) and r.preparation and CONDITION in dict(r.key) for r in records):
+        raise InvalidDataError(f"{NO_CONDITIONAL_PROCESS} load gives the average process.")
     pools = group(records)
     for note in {note for pool in pools.values() for note in pool.notes}:
         if note.startswith(IGNORED_COLUMN):
             warnings.warn(note, stacklevel=3)
-    return {key: TomographyData(pool) for key, pool in pools.items()}
+    return {key: data_of(pool) for key, pool in pools.items()}
 
 
-def analysis_records(data: ExperimentData, basis: Any, qubits: Any) -> tuple[list[Record], int]:
+def analysis_records(
+    data: ExperimentData,
+    basis: Any,
+    qubits: Any,
+    preparation_basis: Any = None,
+    prepared: Any = None,
+) -> tuple[list[Record], int]:
     """Return the records for an analysis, and how many outcomes their conditional bits have."""
     runs = held_runs(data)
     if not runs or any("m_idx" not in run.metadata for run in runs):
@@ -125,8 +143,15 @@ def analysis_records(data: ExperimentData, basis: Any, qubits: Any) -> tuple[lis
             "there are no tomography data: expected circuits with m_idx in their metadata. "
             "For other results, use load with settings, then reconstruct."
         )
-    metadata = {**data.metadata, **({} if qubits is None else {"m_qubits": qubits})}
-    experiment = replace(runs[0].experiment, metadata=metadata, basis=basis, doubt=lambda: None)
+    given = {"m_qubits": qubits, "p_qubits": prepared}
+    metadata = {**data.metadata, **{name: each for name, each in given.items() if each is not None}}
+    experiment = replace(
+        runs[0].experiment,
+        metadata=metadata,
+        basis=basis,
+        preparation_basis=preparation_basis or runs[0].experiment.preparation_basis,
+        doubt=lambda: None,
+    )
     runs = [replace(run, experiment=experiment) for run in runs]
     with malformed_as(_MALFORMED):
         records = job_records([("", runs)], Options(), by_condition=True)
@@ -165,7 +190,7 @@ def _mitigated(record: AnyRecord, options: Options) -> AnyRecord:
     return misread(record, options.readout_source, options.take("physical_qubits"))
 
 
-def _by_value(states: Mapping[Key, TomographyData]) -> dict[Any, TomographyData]:
+def _by_value(states: Mapping[Key, AnyData]) -> dict[Any, Any]:
     values = [tuple(map(_bare, (value for _, value in key))) for key in states]
     keys = [each[0] if len(each) == 1 else each for each in values]
     # Sources of different kinds can have the same values under different names.

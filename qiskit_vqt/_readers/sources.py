@@ -7,7 +7,8 @@ from typing import Any
 from qiskit.primitives import PubResult
 from qiskit_experiments.framework import ExperimentData
 
-from .._data import TomographyData, pool_of
+from .._data import pool_of
+from .._data.base import Data
 from .._data.records import AnyRecord
 from .._data.storage import decode_data, is_document, reading
 from .._errors import InvalidDataError, located, quoted
@@ -84,7 +85,7 @@ def _archive(files: dict[str, bytes], options: Options, unpacker: Unpacker) -> l
 
 
 def _walk(source: Any, options: Options, unpacker: Unpacker) -> Iterator[Piece]:
-    if isinstance(source, TomographyData):
+    if isinstance(source, Data):
         yield from pool_of(source).records
     elif isinstance(source, ExperimentData):
         report = lone_report(source.block_for_results())

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 
 from .._arrays import Array
-from .._data import Target, TomographyData, observations_of, pool_of
-from .._data.data import row_labels
+from .._data import AnyData, Target, observations_of, pool_of
+from .._data.base import row_labels
+from .._data.channels import as_channel
 from .._errors import InvalidDataError, unknown_name
 from .._estimators import Estimator
 from .._sampling.posterior import Posterior
@@ -43,10 +45,31 @@ class Findings:
     suggested_settings: tuple[str, ...]
     notes: tuple[str, ...]
     estimator: Estimator
-    target: Statevector | DensityMatrix | None
-    data: TomographyData
+    target: Statevector | DensityMatrix | Operator | Choi | None
+    data: AnyData
     entropy_confidence: float | None = 0.95
     _posterior: Posterior | None = None
+
+    @property
+    def channel(self) -> Choi | None:
+        """The estimated process, or None for the data of a state."""
+        pool = pool_of(self.data)
+        return as_channel(self.state.data, pool.dims, pool.input_dims) if pool.input_dims else None
+
+    @property
+    def average_gate_fidelity(self) -> float | None:
+        """The estimated process's mean fidelity over pure inputs; None without a unitary target."""
+        return None if self.fidelity is None else self._averaged(self.fidelity)
+
+    def _averaged(self, fidelity: float) -> float | None:
+        if not isinstance(self.target, Operator) or len(set(self.target.dim)) > 1:
+            return None
+        dim = int(self.target.dim[0])
+        return (dim * fidelity + 1) / (dim + 1)
+
+    @property
+    def _free_parameters(self) -> int:
+        return int(self.state.dim**2 - prod(pool_of(self.data).input_dims) ** 2)
 
     @cached_property
     def entropy_bounds(self) -> tuple[float, float] | None:
@@ -63,7 +86,7 @@ class Findings:
     def certifies_entanglement(self) -> bool | None:
         """Whether the fidelity interval proves genuine multipartite entanglement.
 
-        None without a sound interval, or for a single qubit. False proves nothing.
+        None without a sound interval, or for a single qubit or a process. False proves nothing.
         """
         if self.fidelity_bounds is None or self._biseparable_limit is None:
             return None
@@ -132,9 +155,13 @@ class Findings:
     @property
     def misfit_settings(self) -> dict[str, float]:
         """The settings that carry the misfit of a failed test, the worst first, with their own."""
-        labels, named = row_labels(pool_of(self.data)), dict[str, float]()
+        pool, named = pool_of(self.data), dict[str, float]()
+        labels, inputs = row_labels(pool), pool.model.preparations if pool.model else ()
         for row, size in self._fit_test.worst.items():
-            named.setdefault(labels[row] if labels else f"row {row}", size)
+            name = labels[row] if labels else f"row {row}"
+            if labels and inputs:
+                name += f" after {inputs[row].label or f'the input of row {row}'}"
+            named.setdefault(name, size)
         return named
 
     @cached_property
@@ -155,6 +182,6 @@ class Findings:
             return "bad"
         if not self.converged or self._fit_test.is_weak:
             return "unknown"
-        is_complete = self.measured_parameters == self.data.dim**2 - 1
-        sees_pure_target = self.sees_target and isinstance(self.target, Statevector)
+        is_complete = self.measured_parameters == self._free_parameters
+        sees_pure_target = self.sees_target and isinstance(self.target, Statevector | Operator)
         return "good" if is_complete or sees_pure_target else "unknown"

@@ -13,6 +13,10 @@ _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 _PRINTED = 1e-4
 _NO_STATE_FITS = "That happens when no state explains the counts, or the readout errors are wrong."
 NO_TARGET = "No fidelity or interval: no target was given."
+PREPARATION_ERRORS = (
+    "The preparations are taken as exact, so their errors are counted as the gate's, as are any "
+    "errors of measurement that the model lacks."
+)
 MIXED_AND_PARTIAL = (
     "Partial data seldom fix a mixed state: others that fit about as well can have a very "
     "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total shots."
@@ -80,6 +84,9 @@ def blindness(seen: Observations, target: Target | None, fidelity: float) -> tup
         "These settings cannot see the target: even a perfect preparation would show a "
         f"fidelity of about {best_case:.2f}."
     )
+    if seen.measured.inputs > 1:
+        warning = warning.replace("preparation", "gate")
+        return f"{warning} Run more circuits; PartialProcessTomography can choose them.", []
     if seen.pauli_settings is None:
         return warning, []
     taken, width = np.unique(seen.pauli_settings, axis=0).shape
@@ -103,11 +110,15 @@ def convention_notes(seen: Observations, state: Array, target: Target | None) ->
     dims = seen.dims
     if target is None or (fidelity := target.fidelity(state)) >= VISIBLE_FIDELITY:
         return []
-    reversal = np.arange(len(state)).reshape(dims[::-1]).T.ravel()
+    # A process's inputs are reversed among themselves, and so are its outputs.
+    cut, axes = len(seen.measured.input_dims), list(range(len(dims)))
+    axes = axes[:cut][::-1] + axes[cut:][::-1]
+    places = np.arange(len(state)).reshape(dims[::-1]).transpose(axes)
+    reversal = places.ravel()
     order = 'the qubits in reversed order (qubit_order="left" in load, if it was "right")'
     sign = "the sign of Y changed, which conjugates the state (for photons, see circular in load)"
     rivals = {sign: state.conj()}
-    if len(dims) > 1 and dims == dims[::-1]:
+    if axes != sorted(axes) and places.shape == dims[::-1]:
         mirrored = state[np.ix_(reversal, reversal)]
         rivals = {order: mirrored, **rivals, f"{order} and {sign}": mirrored.conj()}
     found = {change: target.fidelity(rival) for change, rival in rivals.items()}

@@ -1,6 +1,7 @@
 """A report as one figure."""
 
 import io
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +9,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
+from qiskit.quantum_info import DensityMatrix
 
 from .._arrays import Array
-from .._data import observations_of
+from .._data import observations_of, pool_of
+from .._data.channels import as_state, transfer_matrix
 from .findings import Findings
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
-_MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 32, 16, 20_000
+_MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 64, 16, 20_000
 
 
 class ReportFigure(Figure):
@@ -38,10 +41,13 @@ def draw(report: Findings) -> ReportFigure:
     figure.suptitle(headline(report))
     grid = figure.add_gridspec(2, 1, height_ratios=[4, 3])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    state, parts = report.state.data, top.subplots(1, 2)
-    for axes, values, name in zip(parts, (state.real, state.imag), ("Re", "Im"), strict=True):
-        image = _matrix(axes, values, float(np.abs(state).max()), report.data.num_qubits)
-        axes.set_title(f"{name} ρ")
+    panels, labels = _panels(report)
+    parts, limit = top.subplots(1, 2), max(np.abs(each).max() for each in panels.values())
+    if len(panels) == 1:
+        _nothing(parts[1], "No target")
+    for axes, (title, values) in zip(parts, panels.items(), strict=False):
+        image = _matrix(axes, values, float(limit), labels)
+        axes.set_title(title)
     top.colorbar(image, ax=parts, shrink=0.8)
     spectrum, fit, fidelity = bottom.subplots(1, 3, gridspec_kw={"wspace": 0.08})
     _spectrum(spectrum, report)
@@ -52,22 +58,50 @@ def draw(report: Findings) -> ReportFigure:
     return figure
 
 
-def _matrix(axes: Axes, values: Array, limit: float, num_qubits: int | None) -> AxesImage:
-    dim = len(values)
-    block = -(-dim // _MAX_CELLS)
-    cells = -(-dim // block)
+def _panels(report: Findings) -> tuple[dict[str, Array], list[list[str]]]:
+    """Return the matrices to show by title, and the names of their rows and of their columns."""
+    state, dims, width = (
+        report.state.data,
+        report.state.dims(),
+        len(pool_of(report.data).input_dims),
+    )
+    are_qubits = set(dims) == {2}
+    if not (width and are_qubits):
+        names = _words("01", len(dims)) if are_qubits else list(map(str, range(len(state))))
+        return {"Re ρ": state.real, "Im ρ": state.imag}, [names, names]
+    panels = {"Pauli transfer matrix": transfer_matrix(state, width)}
+    if report.target is not None:
+        ideal = DensityMatrix(as_state(report.target)).data
+        panels["The target's"] = transfer_matrix(ideal, width)
+    return panels, [_words("IXYZ", len(dims) - width), _words("IXYZ", width)]
+
+
+def _words(letters: str, length: int) -> list[str]:
+    return list(map("".join, product(letters, repeat=length)))
+
+
+def _nothing(axes: Axes, reason: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, reason, ha="center", color=_GREY)
+
+
+def _matrix(axes: Axes, values: Array, limit: float, labels: list[list[str]]) -> AxesImage:
+    block = -(-max(values.shape) // _MAX_CELLS)
+    rows, columns = (-(-size // block) for size in values.shape)
     if block > 1:
         # A single element would be smaller than a pixel, so each block shows its largest.
-        padded = np.pad(values, (0, cells * block - dim)).reshape(cells, block, cells, block)
-        blocks = padded.transpose(0, 2, 1, 3).reshape(cells, cells, -1)
+        padded = np.pad(values, [(0, -size % block) for size in values.shape])
+        blocks = (
+            padded.reshape(rows, block, columns, block).swapaxes(1, 2).reshape(rows, columns, -1)
+        )
         values = np.take_along_axis(blocks, np.abs(blocks).argmax(-1)[..., None], -1)[..., 0]
         axes.set_xlabel(f"largest element of each {block}×{block} block", fontsize="small")
-    edge = cells * block - 0.5
-    image = axes.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=(-0.5, edge, edge, -0.5))
-    ticks = range(dim) if dim <= 16 else [*range(0, dim - dim // 8, dim // 4), dim - 1]
-    labels = [f"{tick:0{num_qubits}b}" if num_qubits else str(tick) for tick in ticks]
-    axes.set_xticks(ticks, labels)
-    axes.set_yticks(ticks, labels)
+    extent = (-0.5, columns * block - 0.5, rows * block - 0.5, -0.5)
+    image = axes.imshow(values, "RdBu_r", vmin=-limit, vmax=limit, extent=extent)
+    for axis, names in zip((axes.yaxis, axes.xaxis), labels, strict=True):
+        dim = len(names)
+        ticks = range(dim) if dim <= 16 else [*range(0, dim - dim // 8, dim // 4), dim - 1]
+        axis.set_ticks(ticks, [names[tick] for tick in ticks])
     axes.tick_params(labelsize="x-small")
     axes.tick_params("x", labelrotation=90 * (8 < dim <= 16 or dim > 128))
     axes.spines[:].set_position(("outward", 3))
@@ -78,7 +112,9 @@ def _matrix(axes: Axes, values: Array, limit: float, num_qubits: int | None) -> 
 def _spectrum(axes: Axes, report: Findings) -> None:
     values = np.linalg.eigvalsh(report.state.data)[::-1][:_MAX_EIGENVALUES]
     axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=_BLUE)
-    shown = "eigenvalue" if len(values) == report.data.dim else f"largest {len(values)} eigenvalues"
+    shown = (
+        "eigenvalue" if len(values) == report.state.dim else f"largest {len(values)} eigenvalues"
+    )
     axes.set(yscale="log", xlim=(0.4, len(values) + 0.6), ylim=(1e-4, 1.5), xlabel=shown)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"Entropy {report.entropy:.3f} bits, purity {report.purity:.3f}"
@@ -111,11 +147,11 @@ def _fidelity(axes: Axes, report: Findings) -> None:
     axes.set(yticks=[], ylim=(-1, 2))
     axes.spines["left"].set_visible(False)
     if report.fidelity is None:
-        axes.set_axis_off()
-        axes.text(0.5, 0.5, "No target, so no fidelity", ha="center", color=_GREY)
+        _nothing(axes, "No target, so no fidelity")
         return
     blind = "" if report.sees_target else "\nThe settings cannot see the target"
-    axes.set_title(f"Fidelity{blind}", size="medium")
+    name = "Fidelity" if report.channel is None else "Process fidelity"
+    axes.set_title(f"{name}{blind}", size="medium")
     lowest = report.fidelity
     if report.fidelity_bounds is not None and report.confidence is not None:
         lower, upper = report.fidelity_bounds

@@ -7,7 +7,8 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
 from .._checks import check_jobs, seed_sequence, whole_number
-from .._data import Target, TomographyData, observations_of, pool_of
+from .._data import AnyData, observations_of, pool_of
+from .._data.channels import qiskit_target, target_of
 from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._statistics.bootstrap import Bootstrap, figures_of, run_bootstrap
@@ -15,6 +16,7 @@ from .._statistics.bounds import checked_confidence
 from .._threads import blas_threads_for
 from .notes import (
     MIXED_AND_PARTIAL,
+    PREPARATION_ERRORS,
     blindness,
     conflict,
     convention_notes,
@@ -25,7 +27,7 @@ from .report import Report
 
 
 def reconstruct(
-    data: TomographyData,
+    data: AnyData,
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     *,
     target: Any = None,
@@ -35,12 +37,13 @@ def reconstruct(
     n_jobs: int | None = None,
     **options: Any,
 ) -> Report:
-    """Estimate the state, and report what the data do and do not show.
+    """Estimate the state or the process, and report what the data do and do not show.
 
     Args:
         data: What was measured.
         estimator: "maxlik_maxent", "maxent", "vqt_inf", "vqt", "bayesian", or an instance.
-        target: The intended state: a vector, a density matrix or a circuit.
+        target: The intended state: a vector, a density matrix or a circuit. For a process, a
+            circuit, a gate, a unitary or a channel.
         confidence: The level of the fidelity and entropy intervals. None turns them off.
         bootstrap: The number of resamples behind ``Report.errors``.
         seed: Makes the bootstrap and the Bayesian draws repeatable.
@@ -58,8 +61,9 @@ def reconstruct(
     chosen = chosen._for_run(seed, n_jobs, len(seeds))
     if seeds and seen.shots is None:
         raise InvalidDataError("the bootstrap needs the number of shots, which these data lack.")
-    with blas_threads_for(data.dim):
-        wanted = None if target is None else Target.of(target, data.dim)
+    dim, inputs = seen.measured.dim, seen.measured.inputs
+    with blas_threads_for(dim):
+        wanted = None if target is None else target_of(target, dim, inputs)
         fit = chosen._fit(seen)
         figures = figures_of(fit.state, wanted)
         if fit.posterior is not None:
@@ -70,7 +74,8 @@ def reconstruct(
         notes = [*convention_notes(seen, fit.state, wanted), *notes, *pool_of(data).notes]
         notes = [*filter(None, [fit.doubt]), *notes, *entropy_notes(seen, confidence)]
         measured_parameters = seen.measured.num_parameters()
-    is_partial = measured_parameters < data.dim**2 - 1
+    is_partial = measured_parameters < dim**2 - inputs**2
+    notes += [PREPARATION_ERRORS] * (inputs > 1)
     if wanted is not None and not wanted.is_pure and is_partial and fit.posterior is None:
         notes.append(MIXED_AND_PARTIAL)
     for warning in filter(None, (blind, conflict(seen))):
@@ -103,7 +108,7 @@ def reconstruct(
         suggested_settings=tuple(suggested),
         notes=tuple(notes),
         estimator=chosen,
-        target=None if wanted is None else wanted.as_qiskit(seen.dims),
+        target=wanted and qiskit_target(wanted, seen.dims, seen.measured.input_dims),
         data=data,
         entropy_confidence=None if confidence is None else checked_confidence(confidence),
         _posterior=fit.posterior,

@@ -17,7 +17,10 @@ from .text import html_view, text_view
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Report(Findings):
-    """An estimated state, with what the data do and do not show. Print it for a summary.
+    """An estimate, with what the data do and do not show. Print it for a summary.
+
+    For a process the state is the Choi state, of trace 1, so the fidelity is the process
+    fidelity. ``channel`` and ``average_gate_fidelity`` give the usual forms.
 
     Attributes:
         state: The estimate.
@@ -35,7 +38,7 @@ class Report(Findings):
             of them for "state_real" and "state_imag". They cover shot noise only.
         bootstrap_fidelities: The fidelity of each resample.
         bootstrap_failures: The number of resamples whose fit failed.
-        measured_parameters: How many of the state's dim² - 1 real parameters were measured.
+        measured_parameters: How many of the free real parameters were measured.
         sees_target: Whether these settings could show a high fidelity; None without a target.
         suggested_settings: Settings to add if they could not.
         notes: Warnings, assumptions and the reasons for what is missing.
@@ -45,7 +48,7 @@ class Report(Findings):
     """
 
     def plot(self) -> Figure:
-        """Return a figure of the state, its spectrum, the fit and the fidelity."""
+        """Return a figure of the estimate, its spectrum, the fit and the fidelity."""
         return draw(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -10,7 +10,8 @@ from scipy.linalg import lapack
 
 from .._arrays import Array
 from .._checks import finite_array
-from .._data import TomographyData, pool_of
+from .._data import data_of, pool_of
+from .._data.channels import as_channel, as_state
 from .._data.storage import decode_complex, decode_data, encode_complex, encode_data
 from .._errors import InvalidDataError
 from .._estimators import ESTIMATORS
@@ -59,6 +60,7 @@ def encode_fields(report: Findings) -> dict[str, Any]:
     """Return the report and its data as JSON values."""
     saved = {name: getattr(report, name) for name in _PLAIN} | {
         "goodness_of_fit": report.goodness_of_fit,
+        "average_gate_fidelity": report.average_gate_fidelity,
         "entropy_bounds": report.entropy_bounds,
         "entropy_confidence": report.entropy_confidence,
         "certifies_entanglement": report.certifies_entanglement,
@@ -72,7 +74,7 @@ def encode_fields(report: Findings) -> dict[str, Any]:
         "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
         "estimator": {"name": report.estimator.name, **report.estimator.__json_encode__()},
         "state": _encode_state(report.state.data),
-        "target": None if report.target is None else _encode_state(report.target.data),
+        "target": None if report.target is None else _encode_state(as_state(report.target)),
     }
     saved = {name: list(each) if isinstance(each, tuple) else each for name, each in saved.items()}
     return {"report": saved, "data": encode_data(pool_of(report.data))}
@@ -85,14 +87,15 @@ def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
     saved, pool = contents["report"], decode_data(contents["data"])
     options = dict(saved["estimator"])
     errors = {name: finite_array(error, "errors") for name, error in saved["errors"].items()}
+    target = saved["target"] and _state(saved["target"], "the target", pool.dims)
+    if pool.input_dims and target is not None:
+        target = as_channel(target.data, pool.dims, pool.input_dims)
     values = {name: convert(saved[name]) for name, convert in _PLAIN.items()} | {
         "errors": {name: error if error.ndim else float(error) for name, error in errors.items()},
         "estimator": ESTIMATORS[options.pop("name")].__json_decode__(options),
         "state": _state(saved["state"], "the state", pool.dims),
-        "target": _optional(lambda target: _state(target, "the target", pool.dims))(
-            saved["target"]
-        ),
-        "data": TomographyData(pool),
+        "target": target,
+        "data": data_of(pool),
         "entropy_confidence": _optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
         "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], pool.dims),
     }

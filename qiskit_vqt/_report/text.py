@@ -43,12 +43,16 @@ def _rows(report: Findings) -> list[tuple[str, str]]:
         error = f" ± {report.errors[name]:.4f}" if name in report.errors else ""
         return f"{getattr(report, name):.4f}{error}{unit}"
 
-    rows = []
+    rows, kind = [], "fidelity" if report.channel is None else "process fidelity"
     if report.fidelity is not None:
-        rows.append(("fidelity", f"{figure('fidelity')} (of this estimate)"))
+        whose = "of this estimate" if report.channel is None else f"{kind} of this estimate"
+        rows.append(("fidelity", f"{figure('fidelity')} ({whose})"))
     if report.fidelity_bounds is not None and report.confidence is not None:
         level = f"{100 * report.confidence:g}% confidence"
-        rows.append(("interval", f"{span(report.fidelity_bounds)} (true fidelity, {level})"))
+        rows.append(("interval", f"{span(report.fidelity_bounds)} (true {kind}, {level})"))
+    if report.average_gate_fidelity is not None:
+        average = f"{report.average_gate_fidelity:.4f} (average gate fidelity of this estimate)"
+        rows.append(("average", average))
     evidence = report.evidence
     gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
     solver = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}"
@@ -58,7 +62,7 @@ def _rows(report: Findings) -> list[tuple[str, str]]:
         ("entropy", f"{figure('entropy', ' bits')} ({_entropy_kind(report)})"),
         *_entropy_interval(report),
         ("purity", figure("purity")),
-        ("measured", f"{report.measured_parameters:,} of {report.data.dim**2 - 1:,} parameters"),
+        ("measured", f"{report.measured_parameters:,} of {report._free_parameters:,} parameters"),
         ("fit", _verdict(report)),
         *_misfit(report),
         ("quality", report.quality),
@@ -80,7 +84,7 @@ def _entanglement(report: Findings) -> list[tuple[str, str]]:
 
 def _entropy_kind(report: Findings) -> str:
     if report._posterior is None:
-        return "of this estimate"
+        return "of this estimate" if report.channel is None else "of this estimate's Choi state"
     if not report.converged:
         return "mean of unsettled chains"
     return f"posterior mean; 95% credible: {span(report.credible_interval('entropy'))}"
@@ -108,7 +112,7 @@ def _misfit(report: Findings) -> list[tuple[str, str]]:
 
 
 def _verdict(report: Findings) -> str:
-    p_value = report.goodness_of_fit
+    p_value, kind = report.goodness_of_fit, "state" if report.channel is None else "process"
     if p_value is None:
         return f"the test could not be made: {report._fit_test.reason}"
     if p_value >= REJECTION_LEVEL and report._fit_test.is_weak:
@@ -117,8 +121,8 @@ def _verdict(report: Findings) -> str:
             "missed a tenth of the settings mislabelled."
         )
     if p_value >= REJECTION_LEVEL:
-        return f"one state explains the counts (p = {p_value:.2g})"
+        return f"one {kind} explains the counts (p = {p_value:.2g})"
     return (
-        f"no state explains the counts (p = {max(p_value, 1e-300):.0e}). Look for drift, wrong "
+        f"no {kind} explains the counts (p = {max(p_value, 1e-300):.0e}). Look for drift, wrong "
         "labels and unmodelled measurement errors: every figure here assumes there are none."
     )

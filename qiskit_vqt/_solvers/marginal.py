@@ -71,10 +71,15 @@ def multiplier(pull: Array, factor: Array, inputs: int) -> Array:
     return on_inputs(PLAIN.of(product + dagger(product)) / 2, len(factor))
 
 
+def balanced(matrix: Array, near: Array, inputs: int) -> Array:
+    """Return a matrix with the same mean in every feasible state, and no pull off them at BB†."""
+    return matrix - PLAIN.matrix(fixed_part(multiplier(matrix @ near, near, inputs), inputs))
+
+
 def largest_mean(matrix: Array, near: Array | None, inputs: int) -> float:
     """Return a bound on tr(matrix ρ) for feasible ρ. It is tight if ``near`` is the best's B."""
     if inputs > 1 and near is not None:
-        matrix = matrix - PLAIN.matrix(fixed_part(multiplier(matrix @ near, near, inputs), inputs))
+        matrix = balanced(matrix, near, inputs)
     return float(np.linalg.eigvalsh(matrix)[-1])
 
 

@@ -9,13 +9,20 @@ from scipy.linalg import cho_factor, cho_solve
 from .._arrays import Array
 from .._maps import MeasurementMap, ProductMap
 from .._maps.coordinates import PLAIN
+from .._maps.families import Family
 from .krylov import conjugate_gradients
+from .marginal import fixed_part
 
 Solve = Callable[[Array], Array]
 
 
 def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
-    """Return b ↦ x. The maps are all of one kind, and share their coordinates."""
+    """Return b ↦ x. The maps are all of one kind, and share their coordinates.
+
+    For a channel, x is the solution among the matrices whose input marginal is flat.
+    """
+    if terms[0][1].inputs > 1:
+        return _channel_solver(terms, ridge)
     if terms[0][1].coordinates is not PLAIN and not isinstance(terms[0][1], ProductMap):
         return _general_solver(terms, ridge)
     products = [(penalty, term) for penalty, term in terms if isinstance(term, ProductMap)]
@@ -27,11 +34,33 @@ def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -
     if family.is_orthogonal:
         inverse = 1 / (ridge + weights)
         return lambda vector: inverse * vector
+    return _feature_solver(family, weights, ridge)
 
+
+def _channel_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
+    first = terms[0][1]
+    if first.coordinates is PLAIN:
+        rows = np.vstack([np.sqrt(penalty) * PLAIN.of(term.effects()) for penalty, term in terms])
+        solve = _dense_solver(
+            np.array([row - fixed_part(row, first.inputs) for row in rows]), ridge
+        )
+        return lambda vector: solve(vector - fixed_part(vector, first.inputs))
+    # The marginal's coordinates are those with the output's identity, which comes first.
+    is_free = np.ones((first.inputs**2, (first.dim // first.inputs) ** 2))
+    is_free[1:, 0] = 0
+    products = [(penalty, term) for penalty, term in terms if isinstance(term, ProductMap)]
+    if not products:
+        return _general_solver(terms, ridge, is_free.ravel())
+    family = products[0][1].family
+    weights = np.sum([penalty * term.feature_weights for penalty, term in products], axis=0)
+    return _feature_solver(family, weights, ridge, is_free.ravel())
+
+
+def _feature_solver(family: Family, weights: Array, ridge: float, free: Array | int = 1) -> Solve:
     def product(vector: Array) -> Array:
         return ridge * vector + family.features_transpose(weights * family.features(vector))
 
-    return _warm_solver(product, 1 / (ridge + family.gram_diagonal(weights)))
+    return _warm_solver(product, free / (ridge + family.gram_diagonal(weights)))
 
 
 def _dense_solver(rows: Array, ridge: float) -> Solve:
@@ -49,7 +78,9 @@ def _dense_solver(rows: Array, ridge: float) -> Solve:
     return woodbury if wide else inverse
 
 
-def _general_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
+def _general_solver(
+    terms: Sequence[tuple[float, MeasurementMap]], ridge: float, free: Array | int = 1
+) -> Solve:
     terms = [(penalty, term) for penalty, term in terms if term.size]
 
     def product(vector: Array) -> Array:
@@ -57,11 +88,11 @@ def _general_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float)
         return sum(parts, start=ridge * vector)
 
     diagonal = sum(penalty * term.gram_diagonal() for penalty, term in terms)
-    return _warm_solver(product, np.asarray(1 / (ridge + diagonal)))
+    return _warm_solver(product, np.asarray(free / (ridge + diagonal)))
 
 
 def _warm_solver(product: Solve, inverse: Array) -> Solve:
-    """Return conjugate gradients, preconditioned by the diagonal ``inverse``."""
+    """Return conjugate gradients, preconditioned by the diagonal ``inverse``, whose zeros hold."""
     solution = np.zeros(inverse.size)
 
     def solve(vector: Array) -> Array:

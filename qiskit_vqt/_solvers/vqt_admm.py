@@ -2,7 +2,8 @@
 
 The state is split into three copies, each with a simple proximal map: its measured
 probabilities (weighted L1), its unmeasured probabilities (maximum) and itself (a density
-matrix). The iteration is in Douglas-Rachford form, where Anderson acceleration applies.
+matrix). The iteration is in Douglas-Rachford form, where Anderson acceleration applies. A
+channel's marginal is held in the linear step.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from .._arrays import Array, dagger, project_to_simplex, trace_distance
 from .._maps.coordinates import PLAIN, plain_product, plain_times
 from .._progress import progress_bar
 from .anderson import Anderson
+from .marginal import constrained, fixed_part
 from .normal_equations import normal_solver
 from .projection import StateProjector
 from .solution import Solution, Status
@@ -82,6 +84,17 @@ class _Splitting:
         self.iterations += _EPOCH
         return replace(self.start, primal=primal, dual=dual)
 
+    def mixture(self, dual: _Blocks) -> Array | float:
+        """Return the multipliers of the peak and of a channel's marginal, as one matrix."""
+        measured, has_peak = self._measured, self._problem.has_peak
+        peak = self.unmeasured.apply_transpose(dual.peak) if has_peak else np.zeros(dual.cone.size)
+        if measured.inputs > 1:
+            force = self._coordinates.to_plain(
+                measured.apply_transpose(dual.fit) + peak + dual.cone
+            )
+            peak -= self._coordinates.from_plain(fixed_part(force, measured.inputs))
+        return self._coordinates.matrix(peak) if has_peak or measured.inputs > 1 else 0.0
+
     def _step(self) -> tuple[_Blocks, _Blocks]:
         penalties, roots, has_peak = self.start.penalties, self._roots, self._problem.has_peak
         first, second = self._cuts
@@ -140,11 +153,10 @@ def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution
         while iterations < _MAX_ITERATIONS:
             iterate = splitting.advance(bar.update)
             iterations += _EPOCH
-            state = coordinates.matrix(iterate.primal.cone)
+            state = constrained(coordinates.matrix(iterate.primal.cone), problem.measured.inputs)
             maxima = problem.unmeasured.setting_maxima(state) if problem.has_peak else np.zeros(1)
-            mixture = splitting.unmeasured.adjoint(iterate.dual.peak) if problem.has_peak else 0.0
             upper = problem.upper_bound(state, maxima.max())
-            gap = upper - problem.lower_bound(iterate.dual.fit, mixture)
+            gap = upper - problem.lower_bound(iterate.dual.fit, splitting.mixture(iterate.dual))
             relative_gap = gap / max(abs(upper), 0.01 * problem.cost_scale)
             bar.set_postfix_str(f"gap {relative_gap:.0e}", refresh=False)
             if problem.refuted_by(iterate.dual.fit - splitting.start.dual.fit):

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._arrays import Array, from_spectrum, project_to_simplex
 from .._maps.coordinates import PLAIN
+from .marginal import constrained
 from .solution import Solution
 from .vqt_problem import VQTProblem
 
@@ -43,7 +44,9 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     point = cp.Variable(dim**2)
     square = cp.reshape(_sparse(basis) @ point, (dim, dim), order="C")
     real, imag = (square + square.T) / 2, (square - square.T) / 2
-    constraints = [cp.bmat([[real, -imag], [imag, real]]) >> 0, cp.trace(square) == 1]
+    equalities, levels = problem.equalities
+    is_feasible = _sparse(equalities @ basis) @ point == levels
+    constraints = [cp.bmat([[real, -imag], [imag, real]]) >> 0, is_feasible]
     cost = cp.sum(rows(problem.linear_cost[None]) @ point)
     if problem.tie_break:
         cost += problem.purity_weight / 2 * cp.sum_squares(point)
@@ -79,13 +82,15 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
 
     values, vectors = np.linalg.eigh(coordinates.matrix(point.value))
     spectrum = project_to_simplex(values)
-    state = problem.off_face(from_spectrum(spectrum, vectors))
+    state = constrained(problem.off_face(from_spectrum(spectrum, vectors)), problem.measured.inputs)
     multipliers = np.zeros(free.shape)
     multipliers[free] = roots * (above.dual_value - below.dual_value)
     mixture: Array | float = 0.0
     if problem.has_peak:
         shares = project_to_simplex(under_peak.dual_value).reshape(problem.unmeasured.shape)
         mixture = problem.unmeasured.adjoint(shares)
+    if problem.measured.inputs > 1:
+        mixture = mixture + problem.marginal_force(is_feasible.dual_value @ equalities)
     upper = problem.upper_bound(state, problem.peak(state))
     gap = upper - problem.lower_bound(multipliers, mixture)
     feasible = max(np.abs(spectrum - values).max(), problem.excess(state)) < _ACCEPTED_VIOLATION

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from .._arrays import Array, dagger, inner
 from .._maps.coordinates import PLAIN
 from .._progress import progress_bar
-from .marginal import constrained, fixed_part, on_inputs
+from .marginal import constrained
 from .solution import Solution, Status
 from .vqt_problem import VQTProblem
 from .vqt_rows import Rows, cone_hessian, has_fast_rows, schur_factor
@@ -67,7 +67,7 @@ class _Program:
             self.peak_rows = Rows(problem, problem.unmeasured, np.ones(problem.unmeasured.shape))
         cost = problem.on_face(problem.linear_cost + problem.measured.adjoint(self.linear))
         self.dim, self.cost = len(cost), PLAIN.of(cost)
-        self.equalities, self.levels = _equalities(problem)
+        self.equalities, self.levels = problem.equalities
         # One zero row stands in for a missing peak: it holds δ at zero.
         count, peaks = len(self.fit_rows), len(self.peak_rows) if self.peak_rows else 1
         self.above, self.below = slice(count), slice(count, 2 * count)
@@ -126,30 +126,12 @@ class _Program:
         if len(self.levels) > 1:
             force = self.cost + problem.purity_weight * PLAIN.of(iterate.state)
             force -= self.apply_transpose(iterate.dual)[0] + PLAIN.of(iterate.dual_matrix)
-            balance = np.linalg.lstsq(self.equalities.T, force)[0] @ self.equalities
-            # On a face, only a matrix with this restriction is known to have a fixed mean.
-            if problem.face is not None:
-                balance = np.linalg.lstsq(_marginal_rows(problem).T, balance)[0]
-                balance = on_inputs(balance, problem.measured.dim)
-            mixture = mixture - PLAIN.matrix(fixed_part(balance, problem.measured.inputs))
+            mixture = mixture - problem.marginal_force(force)
         return upper - problem.lower_bound(self.multipliers(iterate), mixture), upper
 
     def state(self, iterate: _Point) -> Array:
         """Return the iterate's state in the whole space, with its constraint met to rounding."""
         return constrained(self.problem.off_face(iterate.state), self.problem.measured.inputs)
-
-
-def _marginal_rows(problem: VQTProblem) -> Array:
-    units, dim = np.eye(problem.measured.inputs**2), problem.measured.dim
-    return PLAIN.of(problem.on_face(np.array([PLAIN.matrix(on_inputs(u, dim)) for u in units])))
-
-
-def _equalities(problem: VQTProblem) -> tuple[Array, Array]:
-    """Return independent rows, and their values, that fix the trace or a channel's marginal."""
-    inputs = problem.measured.inputs
-    left, sizes, right = np.linalg.svd(_marginal_rows(problem), full_matrices=False)
-    kept = sizes > 1e-6 * sizes[0]
-    return right[kept], (np.eye(inputs).ravel() / inputs @ left)[kept] / sizes[kept]
 
 
 class _NewtonSystem:

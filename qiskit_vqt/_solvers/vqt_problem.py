@@ -7,6 +7,8 @@ import numpy as np
 
 from .._arrays import Array, dagger, inner, project_to_simplex
 from .._maps import MeasurementMap
+from .._maps.coordinates import PLAIN
+from .marginal import fixed_part, on_inputs
 
 # The tie-break's weight on purity, relative to the size of an unmeasured effect.
 _TIE_BREAK_WEIGHT = 1e-2
@@ -72,6 +74,26 @@ class VQTProblem:
         """The ε of the tie-break's term ε tr(ρ²) / 2."""
         return _TIE_BREAK_WEIGHT * self.cost_scale if self.tie_break else 0.0
 
+    @cached_property
+    def equalities(self) -> tuple[Array, Array]:
+        """Independent rows on the face, and their values, that fix the trace or the marginal."""
+        inputs = self.measured.inputs
+        left, sizes, right = np.linalg.svd(self._marginal_rows, full_matrices=False)
+        kept = sizes > 1e-6 * sizes[0]
+        return right[kept], (np.eye(inputs).ravel() / inputs @ left)[kept] / sizes[kept]
+
+    def marginal_force(self, force: Array) -> Array:
+        """Return the traceless Λ ⊗ I that is nearest, on the face, to these plain coordinates."""
+        nearest = on_inputs(
+            np.linalg.lstsq(self._marginal_rows.T, force, 1e-6)[0], self.measured.dim
+        )
+        return PLAIN.matrix(fixed_part(nearest, self.measured.inputs))
+
+    @cached_property
+    def _marginal_rows(self) -> Array:
+        units, dim = np.eye(self.measured.inputs**2), self.measured.dim
+        return PLAIN.of(self.on_face(np.array([PLAIN.matrix(on_inputs(u, dim)) for u in units])))
+
     def on_face(self, matrices: Array) -> Array:
         """Restrict operators to the face."""
         return matrices if self.face is None else dagger(self.face) @ matrices @ self.face
@@ -101,7 +123,8 @@ class VQTProblem:
     def lower_bound(self, multipliers: Array, peak_mixture: Array | float) -> float:
         """Return the dual value, a lower bound on :meth:`upper_bound` at every feasible state.
 
-        ``peak_mixture`` is a convex combination of unmeasured effects, or 0 with no peak.
+        ``peak_mixture`` is a convex combination of unmeasured effects, or 0 with no peak, plus
+        for a channel any traceless Λ ⊗ I.
         """
         weights, overshoot = self.weights, 0.0
         if self.max_tolerance is None:

@@ -22,7 +22,8 @@ from scipy.special import logsumexp
 
 from .._arrays import Array, inner
 from .._checks import number
-from .._data import Observations, Target, TomographyData, observations_of
+from .._data import AnyData, Observations, Target, observations_of
+from .._data.channels import target_of
 from .._errors import InvalidDataError
 from .._losses import Multinomial
 from .._maps.coordinates import PLAIN
@@ -70,9 +71,7 @@ class _Bet:
         return opposite if excess(opposite) >= 0 else float(brentq(excess, 0, 1))
 
 
-def fidelity_bounds(
-    data: TomographyData, target: Any, *, confidence: float = 0.95
-) -> tuple[float, float]:
+def fidelity_bounds(data: AnyData, target: Any, *, confidence: float = 0.95) -> tuple[float, float]:
     """Return (lower, upper), which hold the true fidelity with at least this confidence.
 
     The interval covers both shot noise and all that was not measured, and uses no estimator.
@@ -81,7 +80,8 @@ def fidelity_bounds(
 
     Args:
         data: Data with shots.
-        target: A pure state: a vector, a ``Statevector`` or a circuit.
+        target: A pure state: a vector, a ``Statevector`` or a circuit. For a process, a unitary
+            or a circuit, and the interval is of the process fidelity.
         confidence: Between 0 and 1.
 
     >>> data = TomographyData.from_counts({"ZZ": {"00": 500, "11": 500}})
@@ -91,7 +91,7 @@ def fidelity_bounds(
     It costs a few likelihood fits, once for each target, list of settings and shots.
     """
     seen = observations_of(data)
-    checked = Target.of(target, data.dim)
+    checked = target_of(target, seen.measured.dim, seen.measured.inputs)
     if reason := why_no_bounds(seen, checked):
         raise InvalidDataError(f"there is no fidelity interval: {reason}")
     return interval(seen, checked, checked_confidence(confidence)) or (0.0, 1.0)
@@ -106,6 +106,8 @@ def checked_confidence(confidence: Any) -> float:
 
 def why_no_bounds(seen: Observations, target: Target) -> str | None:
     """Return the reason that the interval does not apply, if there is one."""
+    if not target.is_pure and seen.measured.inputs > 1:
+        return "the target is not unitary, and the method needs one that is."
     if not target.is_pure:
         return "the target is mixed, and the method needs a pure one."
     if seen.shots is not None and not seen.rate_known:

@@ -62,7 +62,9 @@ def choose_settings(
         raise InvalidDataError("give the number of settings, or subsystems to cover.")
     seen = None if data is None else observations_of(data)
     if seen is not None and seen.pauli_settings is None:
-        raise InvalidDataError("data must hold the counts of Pauli settings, to be added to.")
+        raise InvalidDataError(
+            "data must hold the counts of a state's Pauli settings, to be added to."
+        )
     dim = None if data is None else data.dim
     checked = None if target is None else Target.of(target, dim)
     width = _width(checked, num_qubits, seen)

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._arrays import Array, inner, log_sum_exp, spectrum_entropy
-from .._data import Observations, TomographyData, observations_of
+from .._data import AnyData, Observations, observations_of
 from .._errors import InvalidDataError
+from .._maps import MeasurementMap
 from .._progress import progress_bar
 from .._solvers.factored import solve_factored
+from .._solvers.marginal import balanced
 from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
 from .bounds import checked_confidence, why_not_counts
@@ -25,12 +27,13 @@ _BETS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
 _SLACK = 5e-3
 
 
-def entropy_bounds(data: TomographyData, *, confidence: float = 0.95) -> tuple[float, float]:
+def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, float]:
     """Return (lower, upper) in bits, which hold the true entropy with at least this confidence.
 
     The interval covers both shot noise and all that was not measured, and needs no target. It
     assumes independent shots, settings chosen without looking at these counts, and an exact
-    measurement model. The lower end is 0 unless nearly every parameter was measured.
+    measurement model. The lower end is 0 unless nearly every parameter of a state was measured. For
+    a process, it is the entropy of the Choi state.
 
     >>> data = TomographyData.from_counts({letter: {"0": 500, "1": 500} for letter in "ZXY"})
     >>> [round(end, 1) for end in entropy_bounds(data)]
@@ -88,13 +91,22 @@ def _upper_end(seen: Observations, risk: float) -> float:
     ends = [float(np.log(measured.dim))]
     for gain, stake in zip(gains, stakes, strict=True) if staked else ():
         if seen.rate_known:
-            values = np.linalg.eigvalsh(measured.adjoint(stake)) - gain
+            values = np.linalg.eigvalsh(_balanced(measured, stake, known)) - gain
         else:
             # Given their total, the counts are multinomial with the effects' shares.
             excess = stake / staked - np.expm1(gain / staked)
             values = np.linalg.eigvalsh(measured.adjoint(seen.weights * excess))
         ends.append(_most_entropy(values))
     return min(ends)
+
+
+def _balanced(measured: MeasurementMap, stake: Array, fits: list[Array] | None) -> Array:
+    """Return the staked effects, less a part whose mean is zero in every channel."""
+    matrix = measured.adjoint(stake)
+    if measured.inputs == 1 or fits is None:
+        return matrix
+    values, vectors = np.linalg.eigh(fits[2])
+    return balanced(matrix, vectors * np.sqrt(np.maximum(values, 0)), measured.inputs)
 
 
 def _dealt(seen: Observations) -> Array:

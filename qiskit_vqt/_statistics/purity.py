@@ -30,7 +30,7 @@ class LinearEstimate:
         """Return the estimate, or None if no counts of this design could bound the purity."""
         assert seen.shots is not None
         measured, dim = seen.measured, seen.measured.dim
-        if not seen.rate_known or dim**2 - measured.num_parameters() >= dim:
+        if not seen.rate_known or measured.inputs > 1 or dim**2 - measured.num_parameters() >= dim:
             return None
         mixed = measured.coordinates.of(np.eye(dim) / dim)
         pull = measured.apply_transpose(seen.shots * (seen.frequencies - measured.apply(mixed)))

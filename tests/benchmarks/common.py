@@ -6,9 +6,10 @@ from pathlib import Path
 
 from joblib import Memory, Parallel, delayed
 from qiskit_experiments.library.tomography import fitters
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from tqdm import tqdm
 
+from tests.processes import process_arrays
 from tests.simulation import fitter_arrays
 
 STOCK = ("linear_inversion", "cvxpy_linear_lstsq", "cvxpy_gaussian_lstsq")
@@ -37,14 +38,17 @@ def run_tasks(function, tasks, options):
 
 def host_fit(fitter, counts, mitigator=None):
     """The stock analysis's state and fitter metadata, for a stock fitter's name or an estimator."""
-    qubits = tuple(range(len(next(iter(counts)))))
+    is_process = not isinstance(next(iter(counts)), str)
+    arrays = process_arrays(counts) if is_process else fitter_arrays(counts)
     function = getattr(fitters, fitter) if isinstance(fitter, str) else fitter
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit, metadata = function(
-            *fitter_arrays(counts),
+            *arrays,
             measurement_basis=PauliMeasurementBasis(mitigator),
-            measurement_qubits=qubits,
+            measurement_qubits=tuple(range(arrays[2].shape[1])),
+            preparation_basis=PauliPreparationBasis() if is_process else None,
+            preparation_qubits=tuple(range(arrays[3].shape[1])) or None,
         )
     return fitters.postprocess_fitter(fit, metadata, make_positive=True)[0][0], metadata
 

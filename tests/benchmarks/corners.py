@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_vqt import TomographyData, TomographyError, reconstruct
 from tests.benchmarks.common import run_tasks, study_parser, table
-from tests.benchmarks.speed import STOCK_CONVEX, measure
+from tests.benchmarks.timing import unit_seconds
 from tests.simulation import (
     assignment,
     depolarised,
@@ -14,7 +14,6 @@ from tests.simulation import (
     random_labels,
     random_state,
     sample_counts,
-    simulated,
 )
 
 ESTIMATORS = ("maxlik_maxent", "maxent", "vqt_inf", "vqt")
@@ -65,7 +64,7 @@ def main(arguments=None):
     parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
     parser.add_argument("--count", type=int, default=2000)
     options = parser.parse_args(arguments)
-    unit = measure(STOCK_CONVEX, simulated(2 if options.quick else 6)[0], 0).seconds
+    unit = unit_seconds(options.quick)
     seeds = range(options.first, options.first + (25 if options.quick else options.count))
     ratios = np.array(run_tasks(solved, [(seed,) for seed in seeds], options)) / unit
     rows = []
@@ -73,7 +72,6 @@ def main(arguments=None):
         done = column[np.isfinite(column)]
         figures = f"{np.median(done):.2g}", f"{done.max():.2g}", (done > 0.25).sum()
         rows.append([name, len(column) - len(done), *figures])
-    print(f"T = {unit:.3g} s\n")
     print(table(["estimator", "failed", "median × T", "slowest × T", "over T/4"], rows))
     for row, column in np.argwhere(ratios > 0.25) if not options.quick else ():
         print(seeds[row], ESTIMATORS[column], f"{ratios[row, column]:.2g}", problem(seeds[row])[1])

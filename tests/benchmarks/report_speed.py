@@ -1,16 +1,14 @@
 """The time of the entropy interval and of the Bayesian mean, as ratios to T in one run."""
 
 import argparse
-import resource
-import sys
 import time
 
 import numpy as np
 
 from qiskit_vqt import entropy_bounds, reconstruct
 from tests.benchmarks.common import table
-from tests.benchmarks.speed import STOCK_CONVEX, measure
-from tests.simulation import simulated, simulated_data
+from tests.benchmarks.timing import peak_megabytes, unit_seconds
+from tests.simulation import simulated_data
 
 
 def interval_seconds(data):
@@ -29,7 +27,7 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small preset that checks the code")
     is_quick = parser.parse_args(arguments).quick
-    unit, rows = measure(STOCK_CONVEX, simulated(2 if is_quick else 6)[0], 0).seconds, []
+    unit, rows = unit_seconds(is_quick), []
     parts = [("entropy interval", interval_seconds, qubits) for qubits in (4, 8)]
     parts += [("Bayesian mean", bayesian_seconds, qubits) for qubits in (4, 6)]
     for name, seconds, qubits in parts[: 1 if is_quick else None]:
@@ -40,8 +38,7 @@ def main(arguments=None):
         rows.append(
             [name, qubits, f"{median:.2g}", f"{median / unit:.2g}", f"{compiling.max():.0f}"]
         )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"T = {unit:.3g} s; peak {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB\n")
+    print(f"Peak {peak_megabytes():.0f} MB\n")
     print(table(["part", "qubits", "seconds", "× T", "seconds to compile"], rows))
 
 

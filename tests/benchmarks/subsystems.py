@@ -1,8 +1,6 @@
 """All the edges of a heavy-hex graph state, beside the stock way, and randomised measurements."""
 
 import argparse
-import resource
-import sys
 import time
 
 import numpy as np
@@ -17,8 +15,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 from qiskit_vqt import SubsystemTomography, TomographyData, load, reconstruct
 from tests import public_data
 from tests.benchmarks.common import table
-from tests.benchmarks.speed import STOCK_CONVEX, measure
-from tests.simulation import depolarised, distance, named_ket, randomised, simulated
+from tests.benchmarks.timing import peak_megabytes, unit_seconds
+from tests.simulation import depolarised, distance, named_ket, randomised
 
 SHOTS = 1000
 
@@ -105,8 +103,7 @@ def fit_row(title, draws, unit):
         started = time.perf_counter()
         report = reconstruct(data, confidence=None)
         seconds.append(time.perf_counter() - started)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    megabytes = peak_megabytes()
     return [title, f"{np.median(seconds) / unit:.2g}", f"{megabytes:.0f}", f"{report.purity:.3f}"]
 
 
@@ -125,9 +122,9 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small preset that checks the code")
     is_quick = parser.parse_args(arguments).quick
-    unit = measure(STOCK_CONVEX, simulated(2 if is_quick else 6)[0], 0).seconds
+    unit = unit_seconds(is_quick)
     edges = sorted({tuple(sorted(edge)) for edge in FakeFez().coupling_map})
-    print(f"T = {unit:.3g} s\n", device_table(edges[:3] if is_quick else edges, unit), sep="\n")
+    print(device_table(edges[:3] if is_quick else edges, unit), flush=True)
     sizes = (2, 200) if is_quick else (6, 10_000)
     print(randomised_table(*sizes, unit, public_data.FOLDER and not is_quick))
 

@@ -65,11 +65,11 @@ def test_bad_counts_name_their_cause(counts, message):
         TomographyData.from_counts(counts)
 
 
-@pytest.mark.parametrize("width", [11, 127])
+@pytest.mark.parametrize("width", [13, 127])
 def test_wide_counts_are_held_and_their_fit_is_refused(width):
     data = TomographyData.from_counts({"Z" * width: {"0" * width: 2}})
     assert data.counts == {"Z" * width: {"0" * width: 2}}
-    with pytest.raises(InvalidDataError, match=r"limit is 10.*data\.marginal"):
+    with pytest.raises(InvalidDataError, match=r"12 qubits.*data\.marginal"):
         reconstruct(data)
     assert reconstruct(data.marginal([width - 1, 0])).state.probabilities()[0] > 0.999
 

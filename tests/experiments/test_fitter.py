@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, random_unitary
-from qiskit_aer import AerSimulator
-from qiskit_experiments.library import MitigatedStateTomography, ProcessTomography, StateTomography
+from qiskit_experiments.library import MitigatedStateTomography, StateTomography
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
 from qiskit_vqt import (
     VQT,
-    InvalidDataError,
     MaxEnt,
     MaxLikMaxEnt,
     PartialTomographyAnalysis,
@@ -154,15 +152,3 @@ def test_any_basis_is_read_as_the_host_defines_it(fitter, kind, rng):
     )
     assert metadata["output_dims"] == dims
     assert distance(fit, state) < 5e-3
-
-
-def test_process_tomography_is_refused():
-    experiment = ProcessTomography(QuantumCircuit(1))
-    experiment.analysis.set_options(fitter=VQTInf())
-    data = experiment.run(AerSimulator(), backend_run=True).block_for_results()
-    assert data.status().name == "ERROR"
-    assert "reconstructs states only" in data.errors()
-    with pytest.raises(InvalidDataError, match="reconstructs states only"):
-        load(data)
-    with pytest.raises(InvalidDataError, match="reconstructs states only"):
-        ProcessTomography(QuantumCircuit(1), analysis=PartialTomographyAnalysis())

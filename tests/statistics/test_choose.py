@@ -54,7 +54,7 @@ def test_the_seed_decides_ties():
         (3, {}, "give a target, num_qubits or data"),
         (0, {"num_qubits": 2}, "at least 1"),
         (10, {"num_qubits": 2}, "only 9"),
-        (3, {"num_qubits": 11}, "limit is 10"),
+        (3, {"num_qubits": 13}, "limit is 12"),
         (1, {"num_qubits": 2, "target": [1, 0]}, "not the target's"),
         (1, {"target": [1, 0, 0]}, "need qubits"),
     ],

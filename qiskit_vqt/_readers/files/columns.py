@@ -8,6 +8,7 @@ from ..._data.records import Key
 from ..._errors import InvalidDataError, quoted
 from ..options import Options
 from .notation import looks_numeric, outcome_text
+from .preparations import PREPARATION, holds_preparations
 from .sheet import Sheet
 
 IGNORED_COLUMN = "Not used, although it may matter:"
@@ -122,9 +123,21 @@ def read_extras(
     outcomes: Sequence[str] | None = None,
     counts: Sequence[float] | None = None,
 ) -> Extras:
-    """Sort the other columns, by heading, into labels of states, marks of repeats and the rest."""
+    """Sort the other columns into preparations, labels of states, marks of repeats and the rest."""
     labels, marks, ignored = {}, [], []
+    inputs = [n for n, c in columns.items() if holds_preparations(set(_words(n)), c, settings)]
+    if len(inputs) > 1:
+        raise InvalidDataError(
+            f"several columns could be the preparation: {quoted(inputs)}. Keep one."
+        )
+    if inputs:
+        labels[PREPARATION] = columns[inputs[0]]
+        settings = [
+            f"{each} {other}" for each, other in zip(columns[inputs[0]], settings, strict=True)
+        ]
     for name, cells in columns.items():
+        if name in inputs:
+            continue
         role = _role(set(_words(name)), cells, settings, outcomes, counts)
         if role == "label":
             labels[name] = cells

@@ -13,6 +13,7 @@ from ..._data.records import Key, Record
 from ..._errors import InvalidDataError
 from ..options import Options
 from .notation import outcome_reader
+from .preparations import with_preparations
 
 # Blocks of a long table count as repeats only if their totals agree to within this share.
 _EQUAL_SHOTS = 0.2
@@ -64,10 +65,10 @@ def entry_records(
     else:
         records = run_records(runs, given)
         notes += _shots_note(runs, stated) if given is None else ()
-    return [
-        replace(record, key=key, notes=record.notes + notes)
-        for record, key in zip(records, keys, strict=True)
+    keyed = [
+        replace(r, key=key, notes=r.notes + notes) for r, key in zip(records, keys, strict=True)
     ]
+    return with_preparations(keyed, options.reversals()[0])
 
 
 def _blocks(entries: Sequence[Entry], options: Options) -> dict[tuple[Key, str, Any], _Block]:

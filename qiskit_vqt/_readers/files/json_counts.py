@@ -8,6 +8,7 @@ from typing import Any
 from ..._data import TomographyData, pool_of
 from ..._data.labels import OBSERVABLE_LETTERS, clean_label
 from ..._data.pauli import expectation_record
+from ..._data.preparations import preparation_label
 from ..._data.records import AnyRecord, Key, Record
 from ..._data.storage import decode_complex
 from ..._errors import InvalidDataError, located, quoted
@@ -16,6 +17,7 @@ from ..options import Options
 from .columns import IGNORED_COLUMN, read_extras
 from .entries import Entry, entry_records
 from .photons import Projection, is_projection, photon_records
+from .preparations import PREPARATION, WHOLE_SETTINGS, holds_preparations, with_preparations
 from .sheet import cell_sheet, is_label
 from .tables import table_records
 
@@ -31,8 +33,20 @@ def mapping_records(contents: Mapping[Any, Any], options: Options) -> list[AnyRe
     named = {str(key).lower(): value for key, value in contents.items()}
     if "projectors" in named:
         return _projector_records(named["projectors"])
+    if isinstance(rows := named.get("rows"), list) and (listed := listed_records(rows, options)):
+        unread = [key for key, value in named.items() if value and key != "rows"]
+        return _with_unread(listed, unread)
+    if isinstance(inputs := named.get("preparations"), Mapping):
+        return _named_states(inputs, pairs_of(inputs), options, is_named=True)
     pairs = _labelled_pairs(contents)
-    if not any(_is_label(label) for label, _ in pairs):
+    if pairs and all(isinstance(key, tuple) and len(key) == 2 for key, _ in pairs):
+        keyed = (
+            (key[1], each, run, ((PREPARATION, key[0]),)) for run, (key, each) in enumerate(pairs)
+        )
+        return list(entry_records([e for each in keyed for e in _entries(*each, None)], options))
+    # The preparations r and l look like polarisations, but hold more than a number.
+    is_nested = all(isinstance(v, Mapping) and preparation_label(str(k)) for k, v in pairs)
+    if is_nested or not any(_is_label(label) for label, _ in pairs):
         return _named_states(contents, pairs, options)
     records: Sequence[AnyRecord]
     if all(is_projection(label) for label, _ in pairs):
@@ -49,8 +63,11 @@ def mapping_records(contents: Mapping[Any, Any], options: Options) -> list[AnyRe
         raise InvalidDataError(
             f"num_qubits is {quoted(named['num_qubits'])}, but the settings have width {width}."
         )
-    unread = [key for key, value in named.items() if value and _UNREAD_KEYS.search(key)]
-    notes = (f"{IGNORED_COLUMN} {quoted(unread, 200)}. Give such things as options of load.",)
+    return _with_unread(records, [k for k, v in named.items() if v and _UNREAD_KEYS.search(k)])
+
+
+def _with_unread(records: Sequence[AnyRecord], unread: list[str]) -> list[AnyRecord]:
+    notes = (f"{IGNORED_COLUMN} {quoted(unread, 200)}. Give such things as options.",)
     return [replace(record, notes=record.notes + notes * bool(unread)) for record in records]
 
 
@@ -95,9 +112,12 @@ def _labelled_pairs(contents: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
 
 
 def _named_states(
-    contents: Mapping[Any, Any], pairs: list[tuple[Any, Any]], options: Options
+    contents: Mapping[Any, Any],
+    pairs: list[tuple[Any, Any]],
+    options: Options,
+    is_named: bool = False,
 ) -> list[AnyRecord]:
-    """Return the records of ``{name: counts by setting}``, or say that the form is unknown."""
+    """Return the records of ``{name or preparation: counts by setting}``, or refuse the form."""
     if pairs and all(isinstance(value, Mapping) and _are_bits(value) for _, value in pairs):
         clean_label(pairs[0][0])  # These are counts, so the fault is in the setting.
     are_states = [
@@ -110,12 +130,17 @@ def _named_states(
             f"this is in no known form: it holds {quoted(found, 200)}. Expected counts by "
             'setting, as {"XZ": {"00": 480, "01": 520}}, or a job\'s saved result.'
         )
-    records = []
+    records, names = [], [str(name) for name, _ in pairs]
+    is_process = holds_preparations({"preparation" if is_named else "input"}, names, [])
     for name, value in pairs:
         with located(quoted(name)):
             found_records = mapping_records(value, options)
-        records += [replace(each, key=(("name", name), *each.key)) for each in found_records]
-    return records
+        part = (PREPARATION, str(name)) if is_process else ("name", name)
+        records += [replace(each, key=(part, *each.key)) for each in found_records]
+    counted = [each for each in records if isinstance(each, Record)]
+    if is_process and len(counted) < len(records):
+        raise InvalidDataError(WHOLE_SETTINGS)
+    return list(with_preparations(counted, options.reversals()[0])) if is_process else records
 
 
 def _entries(label: Any, outcomes: Any, run: int, key: Key, shots: Any) -> list[Entry]:

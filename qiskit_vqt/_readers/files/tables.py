@@ -11,6 +11,7 @@ from . import columns
 from .entries import Entry, entry_records
 from .notation import looks_numeric, number_reader, outcome_text
 from .photons import Projection, is_projection, photon_records
+from .preparations import PREPARATION, WHOLE_SETTINGS
 from .sheet import Sheet, is_heading, is_label
 
 _OUTCOME_HEADING = re.compile(
@@ -137,6 +138,8 @@ def _projections(sheet: Sheet, label: int, options: Options) -> list[AnyRecord]:
         counts = [rate * time for rate, time in zip(counts, times, strict=True)]
     extras = _extras(sheet, label, [duration, count], None, counts)
     rows = zip(sheet.rows, counts, times, extras.keys, strict=True)
+    if any(PREPARATION in dict(key) for key in extras.keys):
+        raise InvalidDataError(WHOLE_SETTINGS)
     projections = [Projection(cells[label], n, t, row, key) for (row, cells), n, t, key in rows]
     return photon_records(projections, options, extras.notes + (RATES_NOTE,) * are_rates)
 

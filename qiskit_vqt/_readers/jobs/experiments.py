@@ -10,20 +10,22 @@ from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from qiskit_experiments.library.tomography.fitters import (
     linear_inversion,
     postprocess_fitter,
     tomography_fitter_data,
 )
 
-from ..._data import TomographyData, pool_of
+from ..._data import pool_of
+from ..._data.base import Data
 from ..._data.pooling import Pool
 from .live import check_finished, job_runs, origin_of
 from .runs import Experiment, Origin, Run, Submission, circuit_metadata, counted_bits
 
 # The stock fitter takes too long past this to be run again as a check.
 _MAX_REFITTED_QUBITS = 6
+_BASES = ("measurement_basis", "preparation_basis")
 OTHER_BASIS = (
     "these data were analysed in a custom basis or with a mitigator, which they do not hold. "
     "Use load_all on the live data of the whole experiment, or load the data's report. If the "
@@ -105,23 +107,27 @@ def lone_report(data: ExperimentData) -> Pool | None:
 
 
 def is_plain(pool: Pool) -> bool:
-    """Whether these are counts of Z, X and Y with no readout errors."""
-    return pool.model is not None and pool.model.basis.is_pauli and not pool.model.readouts
+    """Whether these are counts of Z, X and Y with no readout errors, after any Pauli states."""
+    model = pool.model
+    if model is None or not all(each.label for each in model.preparations):
+        return False
+    return model.basis.is_pauli and not model.readouts
 
 
 def _report_pools(data: ExperimentData) -> list[Pool]:
     held = [getattr(each.data, "data", None) for each in data.artifacts() if each.name == "report"]
-    return [pool_of(each) for each in held if isinstance(each, TomographyData)]
+    return [pool_of(each) for each in held if isinstance(each, Data)]
 
 
 def _experiment(experiment: Any) -> Experiment:
     if hasattr(experiment, "component_experiment"):
         return Experiment(components=[_experiment(e) for e in experiment.component_experiment()])
     options = getattr(experiment.analysis, "options", {})
-    basis = experiment.config().kwargs.get("measurement_basis")
-    if hasattr(experiment.analysis, "_basis_of"):
-        return Experiment(basis=experiment.analysis._basis_of(experiment))
-    return Experiment(basis=options.get("measurement_basis") or basis)
+    given = experiment.config().kwargs
+    basis, inputs = (options.get(name) or given.get(name) for name in _BASES)
+    if hasattr(experiment.analysis, "_bases_of"):
+        basis, inputs = experiment.analysis._bases_of(experiment)
+    return Experiment(basis=basis, preparation_basis=inputs)
 
 
 def _edges(backend: Any) -> set[frozenset[int]] | None:
@@ -156,11 +162,14 @@ def _doubt(data: ExperimentData) -> str | None:
     if [each.get("fitter") for each in fitters] != ["linear_inversion"]:
         return None
     found = states.value.iloc[0]
-    if "m_idx" not in data.data(0)["metadata"] or found.dim > 2**_MAX_REFITTED_QUBITS:
+    if "m_idx" not in data.data(0)["metadata"] or len(found.data) > 2**_MAX_REFITTED_QUBITS:
         return None
     arrays = tomography_fitter_data(data.data())
-    qubits = tuple(range(arrays[2].shape[1]))
-    fit = linear_inversion(*arrays, PauliMeasurementBasis(), measurement_qubits=qubits)
-    again = (postprocess_fitter(*fit, make_positive=each)[0][0] for each in (True, False))
-    is_same = any(each.dim == found.dim and np.allclose(each, found, atol=1e-6) for each in again)
+    if arrays[3].max(initial=0) > 3:
+        return OTHER_BASIS
+    inputs = PauliPreparationBasis() if arrays[3].size else None
+    qubits = (tuple(range(each.shape[1])) or None for each in arrays[2:])
+    matrix, metadata = linear_inversion(*arrays, PauliMeasurementBasis(), inputs, *qubits)
+    again = (postprocess_fitter(matrix, {**metadata}, each)[0][0] for each in (True, False))
+    is_same = any(e.dim == found.dim and np.allclose(e.data, found.data, atol=1e-6) for e in again)
     return None if is_same else OTHER_BASIS

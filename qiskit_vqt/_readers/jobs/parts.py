@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..._arrays import Array
-from ..._checks import qubit_list, whole_number
+from ..._checks import finite_array, qubit_list, whole_number
 from ..._circuits.wiring import Wiring
 from ..._errors import InvalidDataError, quoted
 from .runs import Experiment, Run
@@ -66,6 +66,12 @@ class Part:
         """Return the rotations before those measurements, if the job's circuit shows them."""
         return self._circuit and self._circuit[0].rotations(self._in_circuit(clbits))
 
+    def prepared_kets(self) -> Array | None:
+        """Return each input qubit's state, if the job's circuit is this part's alone."""
+        if self.window is not None or self._circuit is None or self._circuit[1] is not None:
+            return None
+        return self._circuit[0].prepared_kets()
+
     def _in_circuit(self, clbits: Sequence[int]) -> list[int]:
         assert self._circuit is not None
         wiring, window = self._circuit
@@ -95,6 +101,16 @@ class Part:
         return (found[0][0], found[0][1]) if len(found) == 1 else None
 
 
+def checked_indices(indices: Any) -> tuple[int, ...]:
+    """Return the indices of a setting or a preparation."""
+    row = finite_array(indices, "a setting's indices")
+    if row.ndim != 1 or not row.size or row.min() < 0 or (row % 1).any():
+        raise InvalidDataError(
+            f"the setting {quoted(indices)} is not a Pauli setting; expected Z=0, X=1 or Y=2."
+        )
+    return tuple(row.astype(int).tolist())
+
+
 def leaves(metadata: Mapping[str, Any]) -> Iterator[Leaf]:
     """Yield the place, metadata and clbits of each experiment inside composite ones."""
     if "composite_metadata" not in metadata:
@@ -112,6 +128,6 @@ def leaves(metadata: Mapping[str, Any]) -> Iterator[Leaf]:
 
 def _identity(metadata: Mapping[str, Any]) -> list[Any]:
     return [
-        (path, [*inner.get("m_idx", ())], inner.get("state_label"))
+        (path, [*inner.get("m_idx", ())], [*inner.get("p_idx", ())], inner.get("state_label"))
         for path, inner, _ in leaves(metadata)
     ]

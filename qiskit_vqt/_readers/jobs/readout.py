@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from ..._checks import qubit_list
+from ..._data.base import misread
 from ..._data.calibrations import ReadoutSource, counted_calibration
-from ..._data.data import misread
 from ..._data.host_bases import mitigator_of
 from ..._data.outcomes import Outcomes
 from ..._data.readout import Calibration, Readout

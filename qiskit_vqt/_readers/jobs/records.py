@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._checks import finite_array, qubit_list
+from ..._checks import qubit_list
 from ..._data.bases import Basis, SiteBasis, pauli_basis, rotated_povms
-from ..._data.branches import PROCESS_REFUSAL
 from ..._data.host_bases import read_basis
 from ..._data.labels import clean_label, index_labels, label_indices
 from ..._data.records import CONDITION, Key, Record
 from ..._errors import InvalidDataError, located, quoted
 from ..options import Options
-from .parts import TOMOGRAPHY_REGISTER, Part, leaves
+from .parts import TOMOGRAPHY_REGISTER, Part, checked_indices, leaves
+from .preparations import Inputs, split_entry
 from .readout import Mitigation
 from .runs import Run
 
@@ -34,7 +34,7 @@ def job_records(
 ) -> list[Record]:
     """Return the records of the named sources' runs, with their readout errors."""
     parts = [list(_parts(name, runs)) for name, runs in sources]
-    mitigation, bases = Mitigation(options), _Bases(options)
+    mitigation, bases, inputs = Mitigation(options), _Bases(options), Inputs(options)
     measured = []
     for own, given in zip(parts, _given_settings(parts, options), strict=True):
         for part, label in zip(own, given, strict=True):
@@ -42,15 +42,18 @@ def job_records(
                 if "state_label" in part.metadata:
                     mitigation.add_calibration(part)
                 elif label is not None and not (label == "" and _is_other_experiment(part)):
-                    measured.append((part, _setting(part, label, options), mitigation.mark()))
+                    prepared, setting = split_entry(label)
+                    setting = _setting(part, setting, options)
+                    measured.append((part, prepared, setting, mitigation.mark()))
     records = []
-    for part, setting, mark in measured:
+    for part, prepared, setting, mark in measured:
         with located(part.place):
             clbits = _clbits(part, len(setting), options)
             basis, notes = bases.of(part, setting, clbits)
             runs = list(_runs(part, clbits, by_condition))
-            template = Record(setting, runs[0][1], source=part.source, notes=notes)
-            template = _in_basis(template, basis)
+            preparation, assumed = inputs.of(part, prepared)
+            template = Record(setting, runs[0][1], source=part.source, notes=notes + assumed)
+            template = _in_basis(replace(template, preparation=preparation), basis)
             template = mitigation.applied(template, part, clbits, mark)
         records += [replace(template, key=key, outcomes=outcomes) for key, outcomes in runs]
     return records
@@ -136,18 +139,16 @@ def _given_settings(sources: list[list[Part]], options: Options) -> list[list[An
 
 def _setting(part: Part, given: Any, options: Options) -> tuple[int, ...]:
     metadata = part.metadata
-    if metadata.get("p_idx"):
-        raise InvalidDataError(PROCESS_REFUSAL)
-    recorded = _indices(metadata["m_idx"]) if "m_idx" in metadata else None
+    recorded = checked_indices(metadata["m_idx"]) if "m_idx" in metadata else None
     if isinstance(given, str) and not given:
         if recorded is None:
             raise InvalidDataError(
-                "the metadata name no tomography setting (m_idx). If this is state tomography, "
-                "give settings, one label for each circuit."
+                "the metadata name no tomography setting (m_idx). If this is tomography, give "
+                "settings: for each circuit a label, or for a process a preparation and a label."
             )
         return recorded
     if np.iterable(given) and not (isinstance(given, str) or hasattr(given, "to_label")):
-        setting = _indices(given)
+        setting = checked_indices(given)
     else:
         label = clean_label(given)[:: -1 if options.reversals()[0] else 1]
         setting = tuple(label_indices([label])[0].tolist())
@@ -156,15 +157,6 @@ def _setting(part: Part, given: Any, options: Options) -> tuple[int, ...]:
             f"settings says {_shown(setting)}, but the metadata say {_shown(recorded)}."
         )
     return setting
-
-
-def _indices(indices: Any) -> tuple[int, ...]:
-    row = finite_array(indices, "a setting's indices")
-    if row.ndim != 1 or not row.size or row.min() < 0 or (row % 1).any():
-        raise InvalidDataError(
-            f"the setting {quoted(indices)} is not a Pauli setting; expected Z=0, X=1 or Y=2."
-        )
-    return tuple(row.astype(int).tolist())
 
 
 def _shown(setting: Any) -> str:

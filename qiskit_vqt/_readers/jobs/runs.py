@@ -21,7 +21,7 @@ _FLIPS = "measurement_flips."
 _KEY = re.compile(r"0x[0-9a-f]+|[01]+", re.IGNORECASE)
 _MAX_BITS = 2**16
 NO_COUNTS = (
-    "the result has no counts, so it is not state tomography. Kerneled data (meas_level 1) "
+    "the result has no counts, so it is not tomography. Kerneled data (meas_level 1) "
     "must be discriminated first."
 )
 
@@ -88,13 +88,14 @@ class Origin:
 
 @dataclass(frozen=True)
 class Experiment:
-    """What experiment data say about an experiment. ``basis`` is None where they do not say.
+    """What experiment data say about an experiment. A basis is None where they do not say.
 
     ``doubt`` returns why the basis cannot be the plain Pauli one, if the data show that.
     """
 
     metadata: Mapping[str, Any] = field(default_factory=dict)
     basis: Any = None
+    preparation_basis: Any = None
     components: Sequence["Experiment"] = ()
     coupled: Callable[[Sequence[int]], bool] = lambda qubits: len(qubits) < 2
     doubt: Callable[[], str | None] = lambda: None

@@ -7,7 +7,13 @@ from typing import Any
 
 from qiskit.exceptions import QiskitError
 from qiskit_experiments.data_processing import LocalReadoutMitigator
-from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
+from qiskit_experiments.library.tomography.basis import (
+    LocalMeasurementBasis,
+    LocalPreparationBasis,
+    Pauli6PreparationBasis,
+    PauliMeasurementBasis,
+    PauliPreparationBasis,
+)
 
 from ..._data.storage import decode_data, is_document
 from ..._errors import InvalidDataError
@@ -15,8 +21,10 @@ from .encoded import Unpacker, class_name, settings_of
 from .experiments import OTHER_BASIS, entry_runs, is_plain
 from .runs import Experiment, Run
 
+_FIXED_BASES = {kind.__name__: kind for kind in (PauliPreparationBasis, Pauli6PreparationBasis)}
+_LOCAL_BASES = {kind.__name__: kind for kind in (LocalMeasurementBasis, LocalPreparationBasis)}
 _UNREAD_BASIS = (
-    "the experiment used a custom measurement basis with POVMs of its own, which is not read "
+    "the experiment used a custom basis with POVMs or states of its own, which is not read "
     "from files. If you trust the file, open it with ExperimentDecoder and load the result."
 )
 
@@ -48,8 +56,16 @@ def _experiment(encoded: Any, unpacker: Unpacker) -> Experiment:
         return Experiment(components=[_experiment(part, unpacker) for part in parts])
     if name == "MitigatedStateTomography":
         return Experiment(components=[Experiment(), Experiment(basis=PauliMeasurementBasis())])
-    basis = arguments.get("measurement_basis")
-    return Experiment(basis=basis and _basis(basis, unpacker))
+    if name == "MitigatedProcessTomography":
+        paulis = Experiment(
+            basis=PauliMeasurementBasis(), preparation_basis=PauliPreparationBasis()
+        )
+        return Experiment(components=[Experiment(), paulis])
+    basis, inputs = (arguments.get(f"{kind}_basis") for kind in ("measurement", "preparation"))
+    return Experiment(
+        basis=basis and _basis(basis, unpacker),
+        preparation_basis=inputs and _basis(inputs, unpacker),
+    )
 
 
 def _basis(encoded: Any, unpacker: Unpacker) -> Any:
@@ -58,9 +74,11 @@ def _basis(encoded: Any, unpacker: Unpacker) -> Any:
         if name == "PauliMeasurementBasis":
             mitigator = settings.get("mitigator")
             return PauliMeasurementBasis(mitigator and _mitigator(settings_of(mitigator), unpacker))
-        if name == "LocalMeasurementBasis" and set(settings) == {"name", "instructions"}:
+        if name in _FIXED_BASES:
+            return _FIXED_BASES[name]()
+        if name in _LOCAL_BASES and set(settings) == {"name", "instructions"}:
             turns = [unpacker.circuits(each)[0] for each in settings["instructions"]]
-            return LocalMeasurementBasis(str(settings["name"]), turns)
+            return _LOCAL_BASES[name](str(settings["name"]), turns)
     except QiskitError as error:
         raise InvalidDataError(f"the saved basis is damaged: {error}") from error
     raise InvalidDataError(_UNREAD_BASIS)

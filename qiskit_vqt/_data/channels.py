@@ -1,0 +1,142 @@
+"""Channels as Choi states, of trace 1 and with the input as the most significant factor."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import (
+    PTM,
+    Chi,
+    Choi,
+    DensityMatrix,
+    Kraus,
+    Operator,
+    StabilizerState,
+    Statevector,
+    Stinespring,
+    SuperOp,
+)
+
+from .._arrays import Array
+from .._checks import check_process, finite_array
+from .._circuits.simulation import choi_state
+from .._errors import InvalidDataError
+from .._maps.coordinates import Kronecker, product_coordinates
+from .target import NOT_SIMULATED, Target, unmeasured_steps
+
+CHANNELS = (Chi, Choi, Kraus, PTM, Stinespring, SuperOp)
+_ROUNDING = 1e-2
+
+
+def target_of(target: Any, dim: int, inputs: int) -> Target:
+    """Check the target of a state or, with several inputs, of a Choi state of this dimension."""
+    return Target.of(target, dim) if inputs == 1 else channel_target(target, inputs, dim // inputs)
+
+
+def channel_target(target: Any, inputs: int, outputs: int) -> Target:
+    """Check a circuit, a gate, a unitary or a channel between spaces of these dimensions."""
+    check_process(inputs, outputs)
+    if isinstance(target, Statevector | DensityMatrix | StabilizerState):
+        raise InvalidDataError(
+            "the target is a state, but these are process data; expected a circuit, a gate, a "
+            "unitary or a channel."
+        )
+    if getattr(target, "num_qubits", None) and not isinstance(target, QuantumCircuit):
+        _check_size((2**target.num_qubits,) * 2, inputs, outputs)
+    if isinstance(target, Instruction):
+        circuit = QuantumCircuit(target.num_qubits, target.num_clbits)
+        circuit.append(target, circuit.qubits, circuit.clbits)
+        target = circuit
+    if isinstance(target, QuantumCircuit):
+        return Target.of(_circuit_choi(target, inputs, outputs))
+    if isinstance(target, CHANNELS) or hasattr(target, "to_quantumchannel"):
+        channel = Choi(target)
+        _check_size(channel.dim, inputs, outputs)
+        state = as_state(channel)
+        marginal = np.einsum("iaja->ij", state.reshape(inputs, outputs, inputs, outputs))
+        _check_identity(inputs * marginal, "does not preserve the trace")
+        return Target.of(state, name="the target's Choi matrix")
+    matrix = _matrix(target)
+    _check_size(matrix.shape[::-1], inputs, outputs)
+    _check_identity(matrix.conj().T @ matrix, "is not unitary")
+    return Target.of(as_state(Operator(matrix)))
+
+
+def qiskit_target(target: Target, dims: tuple[int, ...], input_dims: tuple[int, ...]) -> Any:
+    """Return the target of a state or, if it has inputs, of a process as Qiskit's class for it."""
+    state = target.as_qiskit(dims)
+    return as_channel(state.data, dims, input_dims) if input_dims else state
+
+
+def as_state(target: Any) -> Array:
+    """Return the vector or matrix of a state, or of the Choi state of an operator or a channel."""
+    if isinstance(target, Operator):
+        return target.data.T.ravel() / np.sqrt(target.dim[0])
+    return target.data / target.dim[0] if isinstance(target, Choi) else target.data
+
+
+def as_channel(state: Array, dims: tuple[int, ...], input_dims: tuple[int, ...]) -> Operator | Choi:
+    """Return a Choi state as Qiskit's class: an operator for a vector, and else a Choi matrix."""
+    inputs, output_dims = prod(input_dims), dims[: -len(input_dims)]
+    if state.ndim == 1:
+        return Operator(np.sqrt(inputs) * state.reshape(inputs, -1).T, input_dims, output_dims)
+    return Choi(inputs * state, input_dims, output_dims)
+
+
+def transfer_matrix(state: Array, inputs: int) -> Array:
+    """Return the Pauli transfer matrix of a Choi state of qubits, so many of which are inputs."""
+    width = len(state).bit_length() - 1
+    coordinates = product_coordinates((2,) * width).of(state)
+    # The coordinates run I, Z, X, Y, and transposing an input changes the sign of its Y.
+    order = np.eye(4)[[0, 2, 3, 1]]
+    table = Kronecker([order] * (width - inputs) + [order * [1, 1, 1, -1]] * inputs).apply(
+        coordinates
+    )
+    return 2**inputs * table.reshape(4**inputs, -1).T
+
+
+def _matrix(target: Any) -> Array:
+    if hasattr(target, "to_matrix"):
+        try:
+            target = target.to_matrix()
+        except (QiskitError, TypeError) as error:
+            raise InvalidDataError(f"the target has no matrix: {error}") from error
+    matrix = finite_array(target, "the target", complex)
+    if matrix.ndim != 2:
+        raise InvalidDataError(f"the target has shape {matrix.shape}; expected a unitary matrix.")
+    return matrix
+
+
+def _circuit_choi(circuit: QuantumCircuit, inputs: int, outputs: int) -> Any:
+    layout = circuit.layout
+    starts = layout.initial_index_layout(True) if layout else range(circuit.num_qubits)
+    if 2 ** len(starts) != inputs:
+        _check_size((2 ** len(starts),) * 2, inputs, outputs)
+    steps, ends = unmeasured_steps(circuit, outputs)
+    if (state := choi_state(steps, starts, ends)) is None:
+        raise InvalidDataError(f"{NOT_SIMULATED} Give the target as a unitary or a channel.")
+    return state
+
+
+def _check_size(found: tuple[int, ...], inputs: int, outputs: int) -> None:
+    if tuple(found) != (inputs, outputs):
+        is_choi = tuple(found) == (inputs * outputs,) * 2
+        raise InvalidDataError(
+            f"the target takes {_size(found[0])} to {_size(found[1])}, but the process that was "
+            f"measured takes {_size(inputs)} to {_size(outputs)}."
+            + " If it is a Choi matrix, give it as Choi(matrix)."
+            * is_choi
+        )
+
+
+def _size(dim: int) -> str:
+    qubits = int(dim).bit_length() - 1
+    return f"{qubits} qubit{'s' * (qubits != 1)}" if dim == 2**qubits else f"dimension {dim}"
+
+
+def _check_identity(matrix: Array, fault: str) -> None:
+    if (error := np.abs(matrix - np.eye(len(matrix))).max()) > _ROUNDING:
+        raise InvalidDataError(f"the target {fault}: it is off by {error:.2g}.")

@@ -1,0 +1,149 @@
+"""Process tomography on some of the circuits."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.providers import Backend
+from qiskit.quantum_info.operators.base_operator import BaseOperator
+from qiskit_experiments.framework import BaseAnalysis
+from qiskit_experiments.library.tomography import ProcessTomography
+from qiskit_experiments.library.tomography.basis import (
+    Pauli6PreparationBasis,
+    PauliPreparationBasis,
+)
+
+from .._checks import check_process, qubit_list, seed_sequence, whole_number
+from .._data.channels import channel_target, qiskit_target
+from .._data.labels import index_labels
+from .._data.preparations import FOUR_LETTERS, SIX_LETTERS, checked_label
+from .._errors import InvalidDataError, quoted
+from .._estimators import DEFAULT_ESTIMATOR, Estimator
+from .._readers.jobs.records import MEASURED_BEFORE
+from .._statistics.choose_circuits import choose_circuits
+from .._threads import blas_threads_for
+from .analysis import TARGET_NAME, analysis_for
+from .experiment import basis_indices_of, circuit_indices
+from .routing import Routed
+from .targets import as_circuit, fingerprint, measures_first, own_channel
+
+
+class PartialProcessTomography(Routed, ProcessTomography):
+    """``ProcessTomography`` on a few circuits, with :class:`PartialTomographyAnalysis`.
+
+    Args:
+        circuit: The process, on up to 5 prepared and 5 measured qubits.
+        settings: Pairs of labels, such as ``("0+", "XZ")``: a preparation in the letters of
+            ``Statevector.from_label``, and a setting. Or a number of circuits, which are then
+            chosen to certify the target.
+        fitter: An estimator or its name.
+        seed: Breaks ties between equally good circuits.
+        target: The intended gate, circuit, unitary or channel. The default is the circuit's own.
+        analysis: Another analysis, or None for none. ``fitter`` is for the default one.
+
+    The other arguments are those of ``ProcessTomography``.
+
+    >>> from qiskit.circuit.library import HGate
+    >>> PartialProcessTomography(HGate(), [("0", "X"), ("-", "Z")]).settings
+    [('0', 'X'), ('-', 'Z')]
+    """
+
+    def __init__(
+        self,
+        circuit: QuantumCircuit | Instruction | BaseOperator,
+        settings: int | Sequence[tuple[str, str]],
+        *,
+        fitter: str | Estimator = DEFAULT_ESTIMATOR,
+        seed: int | None = None,
+        backend: Backend | None = None,
+        physical_qubits: Sequence[int] | None = None,
+        measurement_indices: Sequence[int] | None = None,
+        preparation_indices: Sequence[int] | None = None,
+        target: Any = "default",
+        analysis: BaseAnalysis | str | None = "default",
+    ) -> None:
+        self._given = circuit = as_circuit(circuit)
+        if physical_qubits is not None:
+            physical_qubits = qubit_list(physical_qubits, "physical_qubits", circuit.num_qubits)
+        inputs = circuit_indices(preparation_indices, circuit.num_qubits, "preparation_indices")
+        outputs = circuit_indices(measurement_indices, circuit.num_qubits, "measurement_indices")
+        widths = len(inputs), len(outputs)
+        check_process(2 ** max(widths))
+        if isinstance(target, str) and target == "default":
+            target = own_channel(circuit, inputs, outputs)
+        elif isinstance(target, QuantumCircuit) and target.num_qubits == circuit.num_qubits:
+            # A circuit like the experiment's stands for the process between the same qubits.
+            found = own_channel(target.remove_final_measurements(False), inputs, outputs)
+            target = target if found is None or target.layout else found
+        checked = None if target is None else channel_target(target, 2 ** widths[0], 2 ** widths[1])
+        target = checked and qiskit_target(checked, (2,) * sum(widths), (2,) * widths[0])
+        if not np.iterable(settings):
+            count = whole_number(settings, "the number of circuits", least=1)
+            with blas_threads_for(2 ** sum(widths)):
+                rng = np.random.default_rng(seed_sequence(seed))
+                settings = choose_circuits(count, widths, checked, rng)
+        letters, indices = _basis_indices(settings, widths)
+        self._facts = {**self._facts, "preparations": letters}
+        if measures_first(circuit, outputs):
+            self._facts = {**self._facts, "measured": True}
+            warnings.warn(MEASURED_BEFORE, stacklevel=2)
+        self._inputs = (
+            PauliPreparationBasis if letters == FOUR_LETTERS else Pauli6PreparationBasis
+        )()
+        self._target, self._target_name = target, fingerprint(target)
+        super().__init__(
+            circuit,
+            backend=backend,
+            physical_qubits=physical_qubits,
+            measurement_indices=outputs,
+            preparation_basis=self._inputs,
+            preparation_indices=inputs,
+            basis_indices=indices,
+            analysis=analysis_for(analysis, fitter),
+            target=target,
+        )
+
+    @property
+    def settings(self) -> list[tuple[str, str]]:
+        """The labels (preparation, setting), in the order of the circuits."""
+        inputs, outputs = map(np.array, zip(*self.experiment_options.basis_indices, strict=True))
+        labels = index_labels(inputs, self._facts["preparations"])
+        return list(zip(labels, index_labels(outputs), strict=True))
+
+    def config(self) -> Any:
+        """Return what rebuilds the experiment, in types that the host's encoder can write."""
+        config = super().config()
+        named = {name: value for name, value in config.kwargs.items() if name != "circuit"}
+        named["settings"] = list(map(list, self.settings))
+        if not isinstance(named.get("target", ""), str | None):
+            named["target"] = self._target
+        return replace(config, args=(self._given,), kwargs=named)
+
+    def _metadata(self) -> dict[str, Any]:
+        return {**super()._metadata(), TARGET_NAME: self._target_name}
+
+
+def _basis_indices(settings: Any, widths: tuple[int, int]) -> tuple[str, list[Any]]:
+    """Return the letters of the preparation basis, and the host's indices in it."""
+    pairs = list(settings)
+    for pair in pairs:
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise InvalidDataError(
+                f"a circuit is {quoted(pair)}; expected a preparation and a setting, such as "
+                '("0+", "XZ").'
+            )
+    labels = [checked_label(label) for label, _ in pairs]
+    for label in labels:
+        if len(label) != widths[0]:
+            raise InvalidDataError(
+                f'the preparation "{label}" has {len(label)} letters; expected {widths[0]}, one '
+                "for each prepared qubit."
+            )
+    letters = SIX_LETTERS if "".join(labels).strip(FOUR_LETTERS) else FOUR_LETTERS
+    outputs = basis_indices_of([setting for _, setting in pairs], widths[1], None, None)
+    inputs = [[letters.index(letter) for letter in label[::-1]] for label in labels]
+    return letters, list(zip(inputs, outputs, strict=True))
