@@ -26,6 +26,7 @@ NO_CONDITIONAL_PROCESS = (
     "preserves no trace, and these estimators enforce it. Leave the conditions out for the "
     "average process, or use a stock fitter, such as cvxpy_gaussian_lstsq."
 )
+_LIFT = 1e-14
 CIRCUIT_OUTCOME = "conditional_circuit_outcome"
 MEASURED_INDEX = "conditional_measurement_index"
 MEASURED_OUTCOME = "conditional_measurement_outcome"
@@ -44,7 +45,10 @@ class Branch:
     def weighted(self, state: Array | None) -> Array:
         """Return the state times its probability, and a Choi state times its input's dimension."""
         dim, weight = prod(self.dims), self.probability * prod(self.input_dims)
-        return weight * (np.eye(dim) / dim if state is None else state)
+        if state is None:
+            return weight * np.eye(dim) / dim
+        # The host takes roots of the eigenvalues, so rounding must leave none below zero.
+        return weight * ((1 - _LIFT * len(state)) * state + _LIFT * np.eye(len(state)))
 
 
 def fitter_records(

@@ -21,6 +21,8 @@ _OWN_SOLVERS = ("auto", "admm", "interior")
 # The largest dimension and number of effects for the solvers that hold every effect as a matrix.
 _AUTO_INTERIOR = (16, 4000)
 _MAX_EXPLICIT = (32, 20_000)
+# Between those sizes ADMM usually ends within so many steps, a third of the other's time.
+_BRIEF_ADMM = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +59,9 @@ class _Variational(Estimator):
                 "Give the number of shots, and a zero_floor above 0."
             )
         for engine in engines:
-            if engine == "admm":
-                solution = solve_admm(problem, near.restart if near else None)
+            if engine in ("admm", "brief admm"):
+                patience = None if engine == "admm" else _BRIEF_ADMM
+                solution = solve_admm(problem, near.restart if near else None, patience)
             elif engine == "interior":
                 solution = solve_interior(problem)
             else:
@@ -94,7 +97,7 @@ class _Variational(Estimator):
             is_rotated = isinstance(seen.measured.ideal, RotatedMap)
             if is_rotated or (dim <= _AUTO_INTERIOR[0] and effects <= _AUTO_INTERIOR[1]):
                 return ["interior", "admm"]
-            return ["admm", "interior"] if fits else ["admm"]
+            return ["brief admm", "interior", "admm"] if fits else ["admm"]
         if self.solver != "admm" and not fits:
             raise InvalidDataError(
                 f"a problem of dimension {dim} is too large for {self.solver}; the limit is "

@@ -30,6 +30,11 @@ class PreparedBasis(Family):
     def has_independent_features(self) -> bool:
         return self._output.has_independent_features
 
+    @property
+    def has_blocks(self) -> bool:
+        """Whether each feature reads one coordinate of the output."""
+        return self._output.is_orthogonal
+
     def count_parameters(self, is_read: Array) -> int:
         inputs, table = self.site_features[-1], is_read.reshape(len(self._states), -1)
         # The output's identity, which comes first, reads only the fixed marginal.

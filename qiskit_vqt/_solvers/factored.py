@@ -22,7 +22,8 @@ from .solution import Solution, Status
 
 _MAX_ITERATIONS = 80_000
 _FIRST_EPOCH, _LONGEST_EPOCH = 12, 4000
-_FEW_VARIABLES = 256
+# A full memory always pays for this few variables, and for twice as many once epochs grow long.
+_FEW_VARIABLES, _LONG_EPOCH = 256, 300
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000
 _ACCEPTED_GAP = 1e-7
@@ -172,7 +173,8 @@ def _epoch(
         return value, 2 * metric(pull_back(pull)).ravel().view(float)
 
     # A full memory gains from every step, so its epochs are longer.
-    memory, stretch = (FullMemory, 4) if 2 * first.size <= _FEW_VARIABLES else (LimitedMemory, 1)
+    is_few = 2 * first.size <= _FEW_VARIABLES * (2 if steps >= _LONG_EPOCH else 1)
+    memory, stretch = (FullMemory, 4) if is_few else (LimitedMemory, 1)
     start = np.zeros(2 * first.size)
     point, taken = descend(function, start, stretch * steps, tolerance, memory, rounding)
     return unpack(point)[0], taken

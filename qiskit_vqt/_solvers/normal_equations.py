@@ -10,10 +10,13 @@ from .._arrays import Array
 from .._maps import MeasurementMap, ProductMap
 from .._maps.coordinates import PLAIN
 from .._maps.families import Family
+from .._maps.prepared import PreparedBasis
 from .krylov import conjugate_gradients
 from .marginal import fixed_part
 
 Solve = Callable[[Array], Array]
+
+_MAX_BLOCK_DIM = 256
 
 
 def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -> Solve:
@@ -53,7 +56,29 @@ def _channel_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float)
         return _general_solver(terms, ridge, is_free.ravel())
     family = products[0][1].family
     weights = np.sum([penalty * term.feature_weights for penalty, term in products], axis=0)
+    if isinstance(family, PreparedBasis) and family.has_blocks and first.dim <= _MAX_BLOCK_DIM:
+        return _block_solver(family.site_features[-1], weights, ridge, is_free)
     return _feature_solver(family, weights, ridge, is_free.ravel())
+
+
+def _block_solver(inputs: Array, weights: Array, ridge: float, is_free: Array) -> Solve:
+    """Solve exactly, with one small system for each coordinate of the output."""
+    table, free = weights.reshape(len(inputs), -1), is_free.T
+    inverses = np.empty((len(free), len(is_free), len(is_free)))
+    for inverse, column, kept in zip(inverses, table.T, free, strict=True):
+        rows = np.sqrt(column[column > 0, None]) * inputs[column > 0] * kept
+        inverse[:] = np.linalg.inv(rows.T @ rows + ridge * np.eye(len(kept))) * kept
+    solution = np.zeros(is_free.shape)
+
+    def solve(vector: Array) -> Array:
+        nonlocal solution
+        # Solving for the change since the last call keeps a large penalty's rounding out.
+        image = ridge * solution + inputs.T @ (table * (inputs @ solution))
+        change = np.ascontiguousarray((vector.reshape(is_free.shape) - image).T)
+        solution = solution + (inverses @ change[:, :, None])[:, :, 0].T
+        return solution.ravel()
+
+    return solve
 
 
 def _feature_solver(family: Family, weights: Array, ridge: float, free: Array | int = 1) -> Solve:

@@ -141,7 +141,9 @@ class _Splitting:
         return self._coordinates.from_plain(plain_product(factor, factor))
 
 
-def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution:
+def solve_admm(
+    problem: VQTProblem, restart: _Iterate | None = None, patience: int | None = None
+) -> Solution:
     """Solve until the duality gap is small and the state has come to rest."""
     guess = None if restart else smoothed_start(problem)
     splitting = _Splitting(problem, restart or _start(problem, guess))
@@ -150,7 +152,7 @@ def solve_admm(problem: VQTProblem, restart: _Iterate | None = None) -> Solution
     iterations = guess.iterations if guess else 0
     history = [(iterations, splitting.start.primal.cone)]
     with progress_bar("VQT") as bar:
-        while iterations < _MAX_ITERATIONS:
+        while iterations < (patience or _MAX_ITERATIONS):
             iterate = splitting.advance(bar.update)
             iterations += _EPOCH
             state = constrained(coordinates.matrix(iterate.primal.cone), problem.measured.inputs)

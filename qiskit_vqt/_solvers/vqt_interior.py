@@ -21,9 +21,12 @@ _MAX_ITERATIONS = 80
 # The aim resolves the tie-break. Rounding can end the run sooner, and then the looser gap counts.
 _AIMED_GAP = 2e-8
 _ACCEPTED_GAP = 1e-5
+_STALLS = 3
 _ACCEPTED_EXCESS = 1e-6
 _STEP_FRACTION = 0.98
 _FIRST_WORKING_SET = 10
+# Above this weight, an outcome that never occurred leaves eigenvalues as small as rounding errors.
+_HEAVY_WEIGHT = 2000
 
 
 @dataclass(frozen=True)
@@ -211,6 +214,9 @@ class _NewtonSystem:
 def solve_interior(problem: VQTProblem) -> Solution:
     """Solve the problem to a duality gap near rounding error, in O(dim⁶) time."""
     measured, unmeasured = problem.measured, problem.unmeasured
+    unseen = problem.weights * (problem.frequencies == 0)
+    if unseen.max() > _HEAVY_WEIGHT:
+        problem = replace(problem, frame=np.linalg.eigh(measured.adjoint(unseen))[1])
     is_pinned = measured.shape[1] > 1 and measured.size >= measured.dim**2
     is_pinned &= not has_fast_rows(problem)
     if not (problem.has_peak and is_pinned and unmeasured.shape[0] > 3 * _FIRST_WORKING_SET):
@@ -231,7 +237,11 @@ def _solve(problem: VQTProblem) -> Solution:
     iterate = program.start()
     best, best_gap, best_value = iterate, np.inf, 0.0
     status: Status = "stopped"
-    iterations = 0
+    iterations = stalls = 0
+
+    def is_accepted() -> bool:
+        return best_gap <= _ACCEPTED_GAP * (problem.cost_scale + abs(best_value))
+
     with progress_bar("VQT") as bar:
         while iterations < _MAX_ITERATIONS:
             try:
@@ -249,11 +259,14 @@ def _solve(problem: VQTProblem) -> Solution:
             if estimate > _ACCEPTED_GAP * scale:
                 continue
             gap, value = program.certified_gap(iterate)
+            stalls = 0 if gap < 0.9 * best_gap else stalls + 1
             if gap < best_gap and problem.excess(program.state(iterate)) < _ACCEPTED_EXCESS:
                 best, best_gap, best_value = iterate, gap, value
             if best_gap < _AIMED_GAP * scale or estimate < 1e-3 * _AIMED_GAP * scale:
                 break
-    if best_gap <= _ACCEPTED_GAP * (problem.cost_scale + abs(best_value)):
+            if stalls >= _STALLS and is_accepted():
+                break
+    if is_accepted():
         status = "optimal"
     state = program.state(best)
     return Solution(state, status, "interior", problem.objective(state), best_gap, iterations)

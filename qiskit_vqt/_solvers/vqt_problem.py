@@ -32,6 +32,8 @@ class VQTProblem:
     minimax: bool
     max_tolerance: float | None
     tie_break: bool
+    # A unitary to work in. Rounding spares tiny eigenvalues only if their vectors are axes.
+    frame: Array | None = None
 
     @property
     def has_peak(self) -> bool:
@@ -46,9 +48,9 @@ class VQTProblem:
 
     @cached_property
     def face(self) -> Array | None:
-        """Columns that span the support left by effects of scale zero; None if it is all."""
+        """Columns that span the support left by effects of scale zero, or else the frame."""
         if self.weights.all():
-            return None
+            return self.frame
         values, vectors = np.linalg.eigh(self.measured.adjoint(1.0 * (self.weights == 0)))
         return vectors[:, values <= 1e-10 * values[-1]]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .._arrays import Array
+from .._arrays import Array, dagger
 from .._maps import MeasurementMap, ProductMap
 from .._maps.coordinates import PLAIN
 from .vqt_problem import VQTProblem
@@ -20,10 +20,10 @@ def has_fast_rows(problem: VQTProblem) -> bool:
     """Whether the effects are many, and have a fast transform."""
     measured = problem.measured
     count = measured.size + problem.unmeasured.size * problem.has_peak
-    is_product = isinstance(measured, ProductMap) and problem.face is None
-    if not (is_product and count * measured.dim**2 >= _MANY_ENTRIES):
+    if not (isinstance(measured, ProductMap) and problem.weights.all()):
         return False
-    return isinstance(measured, ProductMap) and measured.family.num_features <= measured.dim**2
+    is_many = count * measured.dim**2 >= _MANY_ENTRIES
+    return is_many and measured.family.num_features <= measured.dim**2
 
 
 class Rows:
@@ -33,6 +33,7 @@ class Rows:
         self.measured, self.is_fast = measured, has_fast_rows(problem)
         self._problem, self._cells = problem, np.flatnonzero(scales)
         self._scales = scales.take(self._cells)
+        self._formed: dict[int, Array] = {}
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -41,13 +42,16 @@ class Rows:
         """Return each row's product with the point."""
         if not self.is_fast:
             return self.matrix @ point
+        frame = self._problem.frame
+        point = point if frame is None else _turned(point, dagger(frame))
         return self._scales * self.measured.forward_plain(point).take(self._cells)
 
     def combined(self, weights: Array) -> Array:
         """Return the weighted sum of the rows."""
         if not self.is_fast:
             return weights @ self.matrix
-        return self.measured.adjoint_plain(self._table(weights * self._scales))
+        total = self.measured.adjoint_plain(self._table(weights * self._scales))
+        return _turned(total, self._problem.frame)
 
     def squares(self, weights: Array) -> Array:
         """Return the table of weights on the squares of the unscaled effects."""
@@ -63,6 +67,15 @@ class Rows:
         """The rows themselves."""
         effects = self._problem.on_face(self.measured.effects()[self._cells])
         return self._scales[:, None] * PLAIN.of(effects)
+
+    def some(self, is_wanted: Array) -> Array:
+        """Return these rows, without forming the others if the map is fast."""
+        if not self.is_fast:
+            return self.matrix[is_wanted]
+        for index in np.flatnonzero(is_wanted):
+            if index not in self._formed:
+                self._formed[index] = self.combined(1.0 * (np.arange(len(self)) == index))
+        return np.array([self._formed[index] for index in np.flatnonzero(is_wanted)])
 
     def _table(self, values: Array) -> Array:
         table = np.zeros(self.measured.size)
@@ -83,7 +96,7 @@ def schur_factor(
         stiff = weights * rows.norms > _STIFF * problem.cost_scale
         shift, soft = 0.0 if centre is None else centre, np.where(stiff, 0, weights)
         if stiff.any():
-            stiff_rows.append(np.sqrt(weights[stiff, None]) * (rows.matrix[stiff] - shift))
+            stiff_rows.append(np.sqrt(weights[stiff, None]) * (rows.some(stiff) - shift))
         if rows.is_fast:
             tables.append((rows.measured, rows.squares(soft)))
             if centre is not None:
@@ -93,7 +106,7 @@ def schur_factor(
             scaled = np.sqrt(soft[:, None]) * (rows.matrix - shift)
             schur = blas.dsyrk(1.0, scaled.T, 1.0, schur, overwrite_c=True)
     if tables:
-        schur += _gram(tables).T
+        schur += _gram(tables, problem.frame).T
     diagonal = np.einsum("ii->i", schur)
     diagonal += problem.purity_weight + 1e-14 * np.abs(diagonal)
     factor, failed = lapack.dpotrf(schur, overwrite_a=True)
@@ -105,7 +118,7 @@ def schur_factor(
     return factor
 
 
-def _gram(tables: Sequence[tuple[MeasurementMap, Array]]) -> Array:
+def _gram(tables: Sequence[tuple[MeasurementMap, Array]], frame: Array | None) -> Array:
     """Return Σ weight × effect effectᵀ in plain coordinates, for maps of one family."""
     maps = [(each, table) for each, table in tables if isinstance(each, ProductMap)]
     family = maps[0][0].family
@@ -114,7 +127,18 @@ def _gram(tables: Sequence[tuple[MeasurementMap, Array]]) -> Array:
         each.add_feature_gram(gram, table)
     for _ in range(2):
         gram = family.coordinates.to_plain(family.features_transpose(np.ascontiguousarray(gram.T)))
+        for rows in np.array_split(gram, 32) if frame is not None else ():
+            rows[:] = _turned(rows, frame)
     return gram
+
+
+def _turned(plain: Array, frame: Array | None) -> Array:
+    """Return frame† H frame for each H, from and in plain coordinates."""
+    if frame is None:
+        return plain
+    half = plain.reshape(-1, len(frame)) @ np.ascontiguousarray(frame).view(float)
+    whole = dagger(frame) @ half.view(complex).reshape(-1, *frame.shape)
+    return (whole.real - whole.imag.swapaxes(1, 2)).reshape(plain.shape)
 
 
 def cone_hessian(left: Array, right: Array) -> Array:

@@ -97,8 +97,10 @@ def test_an_entropy_weight_against_cvxpy():
     counts = case(1, 7)
     state, constraints, chances, table = choi_problem(counts)
     real = cp.bmat([[cp.real(state), -cp.imag(state)], [cp.imag(state), cp.real(state)]])
+    doubled = cp.Variable(real.shape, symmetric=True)
+    constraints.append(doubled == real)
     loss = references.multinomial(chances(list(counts)), table, 500)
-    solved(loss - 0.02 * cp.von_neumann_entr(real) / 2, constraints)
+    solved(loss - 0.02 * cp.von_neumann_entr(doubled) / 2, constraints)
     report = reconstruct(ProcessData.from_counts(counts), entropy_weight=0.02)
     assert distance(report.state, state.value) < 2e-3
 
