@@ -12,6 +12,8 @@ from ._errors import InvalidDataError, quoted
 MAX_QUBITS = 12
 MAX_DIM = 2**MAX_QUBITS
 MAX_PROCESS_QUBITS = 5
+# VQT holds dozens of copies of the state, and a fit of full rank diagonalises it at every step.
+MAX_VQT_DIM, MAX_FULL_RANK_DIM = 2**11, 2**10
 MAX_OUTCOMES = 2**24
 MAX_DENSE_ENTRIES = 2**25
 # Counts stay exact as floats, and within reach of NumPy's samplers, up to here.

@@ -110,6 +110,12 @@ def simulated(num_qubits, settings=None, shots=1000, kind="haar", noise=0.05, se
     return sample_counts(ket, labels, shots, rng, noise=noise), ket
 
 
+def mislabelled(counts, rng):
+    """Give a tenth of the settings, and at least two, each other's labels."""
+    labels = rng.choice(list(counts), max(2, len(counts) // 10), replace=False).tolist()
+    return counts | {label: counts[labels[k - 1]] for k, label in enumerate(labels)}
+
+
 def simulated_data(*args, **kwargs):
     counts, ket = simulated(*args, **kwargs)
     return TomographyData.from_counts(counts), ket

@@ -7,10 +7,13 @@ import numpy as np
 from tests.benchmarks import (
     accuracy,
     bayesian,
+    corners,
     coverage,
     entropy,
+    goodness,
     loading,
     paper,
+    process,
     report_speed,
     speed,
     subsystems,
@@ -44,10 +47,27 @@ def test_the_coverage_study_runs(tmp_path, capsys):
     assert re.search(r"\| ghz \| damping \| \d+\.\d%, 0\.\d+", quick(coverage, tmp_path, capsys))
 
 
-def test_the_speed_benchmark_runs(capsys):
-    speed.main(["--quick"])
+def test_the_speed_benchmark_runs(tmp_path, capsys):
+    speed.main(["--quick", "--figure", str(tmp_path / "speed.png")])
     output = capsys.readouterr().out
-    assert all(f"| 2, 5 | {name} |" in output for name in speed.FITTERS)
+    assert re.search(r"\| 2, 5 (\| [\d.]+ s, [^|]+ GB, 0\.\d+ ){3}\|", output)
+    assert "Fit and report" in output
+    assert (tmp_path / "speed.png").exists()
+
+
+def test_no_estimator_fails_on_a_slice_of_the_corners(tmp_path, capsys):
+    output = quick(corners, tmp_path, capsys)
+    assert all(f"| {name} | 0 |" in output for name in corners.ESTIMATORS)
+
+
+def test_the_study_of_the_test_of_fit_runs(tmp_path, capsys):
+    assert "| 0 of 2 | 1 of 1 | 0 |" in quick(goodness, tmp_path, capsys)
+
+
+def test_the_process_benchmark_runs(tmp_path, capsys):
+    output = quick(process, tmp_path, capsys)
+    assert re.search(r"\| 1, 9 \| vqt_inf \| 0\.0\d+ \|", output)
+    assert "| 4 blind | damping | 100.0%" in output
 
 
 def test_the_loading_benchmark_runs(capsys):

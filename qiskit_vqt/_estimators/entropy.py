@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import number
+from .._checks import MAX_FULL_RANK_DIM, number
 from .._data import Observations
-from .._errors import unknown_name
+from .._errors import InvalidDataError, unknown_name
 from .._losses import Gaussian, LeastSquares, Loss, Multinomial
 from .._solvers.entropy import Constraints, maximise_entropy
 from .._solvers.factored import solve_factored
@@ -48,9 +48,10 @@ class MaxLikMaxEnt(Estimator):
     Args:
         likelihood: "multinomial", or "gaussian" for the misfit Σ (Np - n)² / 2Np.
         entropy_weight: Above 0, maximise the log-likelihood per count plus this weight times
-            the entropy in nats, in one stage. The state is then of full rank.
+            the entropy in nats, in one stage. The state is then of full rank, and of at most 10
+            qubits.
 
-    An iteration costs two products of matrices of the state's size; a fit takes about 100.
+    A fit takes a few hundred steps, each costing dimension² × rank.
     """
 
     likelihood: str = "multinomial"
@@ -69,6 +70,11 @@ class MaxLikMaxEnt(Estimator):
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
         loss, weight = seen.loss(_LIKELIHOODS[self.likelihood]), self.entropy_weight
         problem = SmoothProblem(seen.measured, loss, entropy_weight=weight)
+        if weight and seen.measured.dim > MAX_FULL_RANK_DIM:
+            raise InvalidDataError(
+                f"entropy_weight is limited to 10 qubits, or dimension {MAX_FULL_RANK_DIM}, as "
+                "the state then has full rank. Leave it out, or fit data.marginal(qubits)."
+            )
         if weight:
             # By Pinsker's inequality the trace distance to the optimum is below √(gap / 2 weight).
             aim = max(min(likelihood_aim(seen.measured.dim), 1e-5 * weight), 1e-13 * (1 + weight))

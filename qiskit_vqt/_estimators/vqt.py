@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import number
+from .._checks import MAX_VQT_DIM, number
 from .._data import Observations
 from .._errors import IncompatibleDataError, InvalidDataError, quoted, unknown_name
 from .._maps import RotatedMap
@@ -21,8 +21,8 @@ _OWN_SOLVERS = ("auto", "admm", "interior")
 # The largest dimension and number of effects for the solvers that hold every effect as a matrix.
 _AUTO_INTERIOR = (16, 4000)
 _MAX_EXPLICIT = (32, 20_000)
-# Between those sizes ADMM usually ends within so many steps, a third of the other's time.
-_BRIEF_ADMM = 1000
+# Between those sizes ADMM usually ends within so many steps, a fifth of the other's time.
+_BRIEF_ADMM = 600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +49,11 @@ class _Variational(Estimator):
             )
 
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
+        if seen.measured.dim > MAX_VQT_DIM:
+            raise InvalidDataError(
+                f"{self._title} is limited to 11 qubits, or dimension {MAX_VQT_DIM}; found "
+                f"{seen.measured.dim}. Use the default estimator, or fit data.marginal(qubits)."
+            )
         if isinstance(seen.measured.ideal, RotatedMap):
             self._check_rotated(seen)
         engines = self._engines(seen)
@@ -140,7 +145,7 @@ class VQTInf(_Variational):
             that never occurred gets probability zero.
         tie_break: Return the optimum of least purity, which is unique.
 
-    An ADMM iteration costs one eigendecomposition of the state; a fit takes a few hundred.
+    It goes up to 11 qubits. A fit takes a few hundred steps, whose cost grows with the rank.
     """
 
     name = "vqt_inf"

@@ -44,6 +44,8 @@ class SubsystemTomography(RoutedTomography):
     The analysis has the further options ``readout`` (as for ``with_readout``), ``bootstrap``,
     ``plot``, and ``color``: "fidelity", "entropy" or "negativity".
 
+    >>> from qiskit import QuantumCircuit
+    >>> from qiskit.transpiler import CouplingMap
     >>> len(SubsystemTomography(QuantumCircuit(50), CouplingMap.from_line(50)).settings)
     9
     """

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._arrays import Array, inner
 from .._data import Observations, Target
-from .._statistics.bounds import interval, why_no_bounds, why_not_counts
+from .._statistics.bounds import interval, why_no_bounds
 from .._statistics.choose import next_settings
 from .._statistics.diagnostics import REJECTION_LEVEL, VISIBLE_FIDELITY, best_case_fidelity
+from .._statistics.entropy_bounds import why_no_entropy_bounds
 
 _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 # An interval that is narrower than the report prints has collapsed.
@@ -67,7 +68,7 @@ def explained_bounds(
 
 def entropy_notes(seen: Observations, confidence: float | None) -> list[str]:
     """Return the reason that there is no entropy interval, if one was wanted."""
-    reason = why_not_counts(seen)
+    reason = why_no_entropy_bounds(seen)
     if not reason and seen.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
         reason = "above 8 qubits it takes minutes; call entropy_bounds."
     return [f"No entropy interval: {reason}"] if reason and confidence is not None else []

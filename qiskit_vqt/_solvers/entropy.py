@@ -189,6 +189,10 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
             point, steps, centred = _centre(constraints, point, targets, scale / 10**stage, aim)
             iterations += steps
             bar.update(steps)
+            if not centred and best_change > _ACCEPTED_CHANGE:
+                # Rounding has put the fine aim out of reach, but perhaps not the coarse one.
+                aim = _COARSE_AIM
+                point, _, centred = _centre(constraints, point, targets, scale / 10**stage, aim)
             if not centred:
                 break
             best, best_change = point, trace_distance(point.state, previous.state)

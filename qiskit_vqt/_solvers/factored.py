@@ -6,6 +6,7 @@ A large state starts with few columns, and gains them where the gradient pulls.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ import numpy as np
 from .._arrays import Array, dagger
 from .._maps.coordinates import PLAIN, plain_times
 from .._progress import progress_bar
+from .barrier import barrier_pays_after, central_factor
 from .eigen import is_above, krylov_space, random_block
 from .lbfgs import FullMemory, LimitedMemory, descend
 from .marginal import normalised
@@ -22,11 +24,11 @@ from .solution import Solution, Status
 
 _MAX_ITERATIONS = 80_000
 _FIRST_EPOCH, _LONGEST_EPOCH = 12, 4000
-# A full memory always pays for this few variables, and for twice as many once epochs grow long.
-_FEW_VARIABLES, _LONG_EPOCH = 256, 300
+_FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000
 _ACCEPTED_GAP = 1e-7
+_CENTRAL_GAP = 1e-11
 # From this dimension, only the lowest eigenvectors of the gradient are followed.
 _TRACKED_DIM = 128
 # Single precision is twice as fast, and reaches about this gap and this gradient.
@@ -52,6 +54,7 @@ def solve_factored(
     factor = normalised(_first_factor(problem, start, is_tracked), problem.measured.inputs)[0]
     spare = random_block(dim, SPARE) if is_tracked else None
     iterations, stalls, strictness, accepted = 0, 0, 1.5, max(aim, _ACCEPTED_GAP)
+    turn = np.inf if budget else barrier_pays_after(problem)
     with progress_bar(label) as bar:
         while True:
             survey = problem.survey(factor, spare)
@@ -61,6 +64,12 @@ def solve_factored(
                 survey = _certified(problem, factor, survey, wanted)
             if (gap := survey.gap) <= wanted or is_over:
                 break
+            if iterations >= turn:
+                turn = np.inf
+                with suppress(np.linalg.LinAlgError):
+                    found = central_factor(problem, min(aim, _CENTRAL_GAP), bar.update)
+                    factor = found if problem.survey(found).gap < gap else factor
+                    continue
             factor, spare = _next_factor(survey, full=weight > 0, is_tracked=is_tracked)
             length = min(_FIRST_EPOCH + iterations // (4 if is_tracked else 2), _LONGEST_EPOCH)
             length = min(max(length, 25), budget - iterations) if budget else length
@@ -75,10 +84,8 @@ def solve_factored(
                 strictness, is_single = strictness * (1 if is_single else 5), False
             iterations += steps
     status: Status = "optimal" if gap <= accepted and not budget else "stopped"
-    found = Solution(
-        factor @ dagger(factor), status, "lbfgs", survey.value, max(gap, 0), iterations
-    )
-    return replace(found, restart=survey, factor=factor)
+    fit = Solution(factor @ dagger(factor), status, "lbfgs", survey.value, max(gap, 0), iterations)
+    return replace(fit, restart=survey, factor=factor)
 
 
 def _certified(problem: SmoothProblem, factor: Array, survey: Survey, wanted: float) -> Survey:
@@ -173,8 +180,7 @@ def _epoch(
         return value, 2 * metric(pull_back(pull)).ravel().view(float)
 
     # A full memory gains from every step, so its epochs are longer.
-    is_few = 2 * first.size <= _FEW_VARIABLES * (2 if steps >= _LONG_EPOCH else 1)
-    memory, stretch = (FullMemory, 4) if is_few else (LimitedMemory, 1)
+    memory, stretch = (FullMemory, 4) if 2 * first.size <= _FEW_VARIABLES else (LimitedMemory, 1)
     start = np.zeros(2 * first.size)
     point, taken = descend(function, start, stretch * steps, tolerance, memory, rounding)
     return unpack(point)[0], taken

@@ -31,7 +31,7 @@ def normal_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float) -
     products = [(penalty, term) for penalty, term in terms if isinstance(term, ProductMap)]
     if not products:
         rows = [np.sqrt(penalty) * PLAIN.of(term.effects()) for penalty, term in terms]
-        return _dense_solver(np.vstack(rows), ridge)
+        return dense_solver(np.vstack(rows), ridge)
     family = products[0][1].family
     weights = np.sum([penalty * term.feature_weights for penalty, term in products], axis=0)
     if family.is_orthogonal:
@@ -44,9 +44,7 @@ def _channel_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float)
     first = terms[0][1]
     if first.coordinates is PLAIN:
         rows = np.vstack([np.sqrt(penalty) * PLAIN.of(term.effects()) for penalty, term in terms])
-        solve = _dense_solver(
-            np.array([row - fixed_part(row, first.inputs) for row in rows]), ridge
-        )
+        solve = dense_solver(np.array([row - fixed_part(row, first.inputs) for row in rows]), ridge)
         return lambda vector: solve(vector - fixed_part(vector, first.inputs))
     # The marginal's coordinates are those with the output's identity, which comes first.
     is_free = np.ones((first.inputs**2, (first.dim // first.inputs) ** 2))
@@ -88,7 +86,8 @@ def _feature_solver(family: Family, weights: Array, ridge: float, free: Array | 
     return _warm_solver(product, free / (ridge + family.gram_diagonal(weights)))
 
 
-def _dense_solver(rows: Array, ridge: float) -> Solve:
+def dense_solver(rows: Array, ridge: float) -> Solve:
+    """Return b ↦ x, where (ridge + rowsᵀ rows) x = b."""
     wide = len(rows) < rows.shape[1]
     gram = rows @ rows.T if wide else rows.T @ rows
     factor = cho_factor(gram + ridge * np.eye(len(gram)))

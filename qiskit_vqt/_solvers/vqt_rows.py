@@ -72,10 +72,11 @@ class Rows:
         """Return these rows, without forming the others if the map is fast."""
         if not self.is_fast:
             return self.matrix[is_wanted]
-        for index in np.flatnonzero(is_wanted):
+        wanted = np.flatnonzero(is_wanted).tolist()
+        for index in wanted:
             if index not in self._formed:
                 self._formed[index] = self.combined(1.0 * (np.arange(len(self)) == index))
-        return np.array([self._formed[index] for index in np.flatnonzero(is_wanted)])
+        return np.array([self._formed[index] for index in wanted])
 
     def _table(self, values: Array) -> Array:
         table = np.zeros(self.measured.size)
@@ -126,9 +127,14 @@ def _gram(tables: Sequence[tuple[MeasurementMap, Array]], frame: Array | None) -
     for each, table in maps:
         each.add_feature_gram(gram, table)
     for _ in range(2):
-        gram = family.coordinates.to_plain(family.features_transpose(np.ascontiguousarray(gram.T)))
-        for rows in np.array_split(gram, 32) if frame is not None else ():
-            rows[:] = _turned(rows, frame)
+        # A strip at a time stays in the cache.
+        strips, gram = (
+            np.array_split(gram, 64, axis=1),
+            np.empty((gram.shape[1], maps[0][0].dim ** 2)),
+        )
+        for strip, rows in zip(strips, np.array_split(gram, 64), strict=True):
+            points = family.features_transpose(np.ascontiguousarray(strip.T))
+            rows[:] = _turned(family.coordinates.to_plain(points), frame)
     return gram
 
 

@@ -22,8 +22,8 @@ NO_SHOTS = "the number of shots is not known"
 NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradict each other"
 _NO_POWER = "with so few shots in a setting it has no power at this size"
 _REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
-# From this dimension a fit follows the noise so closely that refits give p-values near 1.
-_LARGE_DIM = 128
+# From these dimensions a fit follows the noise so closely that refits give p-values near 1.
+_LARGE_DIM, _LARGE_CHOI_DIM = 128, 64
 _REFITS_SHARE = 0.05
 # Half of what one degree of freedom adds to the deviance's spread.
 _LEAST_SPREAD = 0.2
@@ -85,12 +85,13 @@ def fit_test(seen: Observations, near: Array) -> FitTest:
 
 
 def _is_large(seen: Observations) -> bool:
-    return seen.measured.dim >= _LARGE_DIM and seen.measured.shape[1] > 1
+    least = _LARGE_DIM if seen.measured.inputs == 1 else _LARGE_CHOI_DIM
+    return seen.measured.dim >= least and seen.measured.shape[1] > 1
 
 
 def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, _Refits]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
-    count = _REFITS if seen.measured.dim < _LARGE_DIM else _FEWER_REFITS
+    count = _FEWER_REFITS if _is_large(seen) or seen.measured.dim >= _LARGE_DIM else _REFITS
     rng, deviances, noise = np.random.default_rng(0), [], []
     with progress_bar("Goodness of fit", count, "fit") as bar:
         observed, fit = _deviance(seen, near)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._arrays import Array, inner, log_sum_exp, spectrum_entropy
+from .._checks import MAX_FULL_RANK_DIM
 from .._data import AnyData, Observations, observations_of
 from .._errors import InvalidDataError
 from .._maps import MeasurementMap
@@ -39,12 +40,19 @@ def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, f
     >>> [round(end, 1) for end in entropy_bounds(data)]
     [1.0, 1.0]
 
-    It costs a few likelihood fits of full rank.
+    It costs a few likelihood fits of full rank, and goes up to 10 qubits.
     """
     seen, level = observations_of(data), checked_confidence(confidence)
-    if reason := why_not_counts(seen):
+    if reason := why_no_entropy_bounds(seen):
         raise InvalidDataError(f"there is no entropy interval: {reason}")
     return entropy_interval(seen, level)
+
+
+def why_no_entropy_bounds(seen: Observations) -> str | None:
+    """Return the reason that the interval does not apply, if there is one."""
+    if seen.measured.dim > MAX_FULL_RANK_DIM:
+        return "it needs fits of full rank, which stop at 10 qubits. A marginal has one."
+    return why_not_counts(seen)
 
 
 def entropy_interval(seen: Observations, confidence: float) -> tuple[float, float]:

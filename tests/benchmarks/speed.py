@@ -1,194 +1,146 @@
 """Time, peak memory and error of each fitter, as ratios to the stock convex fitter in one run."""
 
 import argparse
-import multiprocessing
-import resource
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from contextlib import ExitStack
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
+from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from qiskit_vqt import MaxLikMaxEnt, VQTInf, _threads, choose_settings, fidelity_bounds, reconstruct
-from tests import public_data
-from tests.benchmarks.common import host_fit, table
+from qiskit_vqt import TomographyData, reconstruct
+from qiskit_vqt._maps import coordinates
+from qiskit_vqt._threads import blas_threads_for
+from tests.benchmarks.common import table
+from tests.benchmarks.timing import STOCK_CONVEX, isolated, measure, peak_megabytes
 from tests.samples import HARD_CASES
-from tests.simulation import STANDARD_SETTINGS, depolarised, distance, simulated, simulated_data
+from tests.simulation import STANDARD_SETTINGS, depolarised, distance, simulated
 
-MEMORY_CAP = 12 * 2**30
-STOCK_CONVEX, CLARABEL = "cvxpy_gaussian_lstsq", "VQT∞, Clarabel"
-OURS = ("MaxLik-MaxEnt", "VQT∞")
-# Each fitter, and the most qubits on which it is run.
+# Each fitter's title, and the numbers of qubits on which it is run.
 FITTERS = {
-    "linear_inversion": ("linear_inversion", 8),
-    STOCK_CONVEX: (STOCK_CONVEX, 6),
-    "MaxLik-MaxEnt": (MaxLikMaxEnt(), 10),
-    "VQT∞": (VQTInf(), 10),
-    "VQT∞, ADMM": (VQTInf(solver="admm"), 4),
-    CLARABEL: (VQTInf(solver="CLARABEL"), 5),
+    STOCK_CONVEX: ("stock convex", range(2, 7)),
+    "linear_inversion": ("stock inversion", range(2, 8)),
+    "maxlik_maxent": ("MaxLik-MaxEnt", (*range(2, 11), 12)),
+    "vqt_inf": ("VQT∞", range(2, 12)),
 }
+OURS = ("maxlik_maxent", "vqt_inf")
 
 
-class Timing(NamedTuple):
-    seconds: float
-    megabytes: float
-    state: np.ndarray
-    objective: float | None
+def standard(qubits, draws):
+    """Return each fitter's median seconds, largest peak memory and median error."""
+    found = {name: [] for name, (_, sizes) in FITTERS.items() if qubits in sizes}
+    for seed in range(draws if qubits < 10 else 1):
+        counts, ket = simulated(qubits, seed=seed)
+        for name, figures in found.items():
+            timing = measure(name, counts)
+            figures.append([*timing[:2], distance(timing.estimate, depolarised(ket, 0.05))])
+    columns = {name: np.transpose(figures) for name, figures in found.items()}
+    return {name: (np.median(s), m.max(), np.median(e)) for name, (s, m, e) in columns.items()}
 
 
-def timed(name, counts, repeat_for, threaded):
-    """Return the median time of as many fits as start within ``repeat_for`` seconds."""
-    if sys.platform == "linux":
-        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
-    if threaded is not None:
-        _threads._THREADED_DIM = 0 if threaded else np.inf
-    fitter, times = FITTERS[name][0], []
-    host_fit(fitter, simulated(2)[0])  # Lazy imports are not part of a fit.
-    while not times or sum(times) < repeat_for:
-        started = time.perf_counter()
-        state, metadata = host_fit(fitter, counts)
-        times.append(time.perf_counter() - started)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    return Timing(np.median(times), megabytes, state.data, metadata.get("objective"))
+def in_units(seconds, unit):
+    return f"{seconds / unit:.2g} T" if seconds > unit / 2 else f"T/{unit / seconds:.3g}"
 
 
-def measure(name, counts, repeat_for, threaded=None):
-    """Time the fitter in a process of its own, whose peak memory is then the fit's."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["qiskit_vqt", "cvxpy"])
-    with ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(timed, name, counts, repeat_for, threaded).result()
+def standard_table(results, unit):
+    def cell(seconds, megabytes, error):
+        return f"{seconds:.3g} s, {in_units(seconds, unit)}, {megabytes / 1e3:.2f} GB, {error:.3f}"
 
-
-def simulated_case(qubits, noise=0.05, **options):
-    counts, ket = simulated(qubits, noise=noise, **options)
-    return counts, depolarised(ket, noise)
-
-
-def against_clarabel(results):
-    """Return the worst relative objective error and trace distance of our VQT∞ engines."""
-    if CLARABEL not in results:
-        return ["", ""]
-    reference = results[CLARABEL]
-    own = [results[name] for name in ("VQT∞", "VQT∞, ADMM") if name in results]
-    return [
-        f"{max(abs(each.objective / reference.objective - 1) for each in own):.0e}",
-        f"{max(distance(each.state, reference.state) for each in own):.0e}",
+    names = (STOCK_CONVEX, *OURS)
+    rows = [
+        [f"{qubits}, {STANDARD_SETTINGS[qubits]}"]
+        + [cell(*found[name]) if name in found else "" for name in names]
+        for qubits, found in results.items()
     ]
+    return table(["qubits, settings", *(FITTERS[name][0] for name in names)], rows)
 
 
-def standard_tables(sizes, repeat_for):
-    """Return T, the stock convex fitter's time at the largest size it is run on, and the tables."""
-    results, truths = {}, {}
-    for qubits in tqdm(sizes, "standard case", disable=None):
-        counts, truths[qubits] = simulated_case(qubits)
-        names = [name for name, (_, limit) in FITTERS.items() if qubits <= limit]
-        results[qubits] = {name: measure(name, counts, repeat_for) for name in names}
-    unit = [each[STOCK_CONVEX].seconds for each in results.values() if STOCK_CONVEX in each][-1]
-    rows, agreement = [], []
-    for qubits, timings in results.items():
-        stock = timings.get(STOCK_CONVEX)
-        for name, each in timings.items():
-            rows.append(
-                [
-                    f"{qubits}, {STANDARD_SETTINGS[qubits]}",
-                    name,
-                    f"{each.seconds:.3g}",
-                    f"{each.seconds / stock.seconds:.2g}" if stock else "",
-                    f"{each.seconds / unit:.2g}",
-                    f"{each.megabytes:.0f}",
-                    f"{distance(each.state, truths[qubits]):.3f}",
-                ]
-            )
-        if CLARABEL in timings:
-            agreement.append([qubits, *against_clarabel(timings)])
-    header = ["qubits, settings", "fitter", "seconds", "× stock", "× T", "peak MB", "error"]
-    return unit, [
-        table(header, rows),
-        table(["qubits", "objective against Clarabel", "state against Clarabel"], agreement),
-    ]
+def save_plot(results, path):
+    figure = Figure(figsize=(6, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for (name, (title, _)), style in zip(FITTERS.items(), ("^:", "v:", "o-", "s-"), strict=True):
+        seconds = {qubits: found[name][0] for qubits, found in results.items() if name in found}
+        axes.semilogy(list(seconds), list(seconds.values()), style, label=title)
+    axes.set(xlabel="qubits", ylabel="seconds for a fit", xticks=list(results))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
 
 
-def seeds_table(sizes, seeds):
-    """At these sizes the margin is small, and the data decide it."""
+def over_products(name, qubits):
+    """Return a fit's time over that of its products BB† and GB alone, replayed on bare arrays."""
+    calls, data = [], TomographyData.from_counts(simulated(qubits)[0])
+
+    def recorded(function):
+        def call(first, block):
+            calls.append((function.__name__, block.shape, first.real.dtype))
+            return function(first, block)
+
+        return call
+
+    with ExitStack() as patches:
+        for function in (coordinates.plain_product, coordinates.plain_times):
+            for title, module in list(sys.modules.items()):
+                if title.startswith("qiskit_vqt") and hasattr(module, function.__name__):
+                    patch = mock.patch.object(module, function.__name__, recorded(function))
+                    patches.enter_context(patch)
+        seconds = reconstruct(data, name, confidence=None).evidence["seconds"]
+    bare, squares = 0.0, {kind: np.ones((data.dim,) * 2, kind) for *_, kind in set(calls)}
+    with blas_threads_for(data.dim):
+        for function, (dim, rank), kind in calls:
+            block, other = np.ones((2, dim, 2 * rank), kind)
+            started = time.perf_counter()
+            if function == "plain_product":
+                _ = block @ other.T
+            else:
+                _ = squares[kind] @ block, squares[kind].T @ other
+            bare += time.perf_counter() - started
+    return seconds / bare
+
+
+def whole_report(qubits):
+    """Return the seconds and the peak memory to fit and print, with the interval and the test."""
+    counts, ket = simulated(qubits)
+    started = time.perf_counter()
+    report = reconstruct(TomographyData.from_counts(counts), target=ket)
+    text = str(report)
+    assert report.fidelity_bounds
+    assert report.goodness_of_fit is not None
+    return time.perf_counter() - started, peak_megabytes(), text
+
+
+def hard_table(qubits, unit):
     rows = []
-    for qubits in tqdm(sizes, "other seeds", disable=None):
-        draws = [simulated(qubits, seed=seed)[0] for seed in range(seeds)]
-        stock, *ours = (
-            np.array([measure(name, counts, 0.3).seconds for counts in draws])
-            for name in (STOCK_CONVEX, *OURS)
-        )
-        ratios = [each / stock for each in ours]
-        rows.append([qubits, *(f"{np.median(each):.2g}, {each.max():.2g}" for each in ratios)])
-    return table(["qubits", *(f"{name} × stock: median, worst" for name in OURS)], rows)
-
-
-def hard_table(sizes, unit):
-    cases = [
-        (f"{qubits} qubits, {title}", simulated_case(qubits, **options)[0])
-        for qubits in sizes
-        for title, options in HARD_CASES.items()
-    ]
-    if public_data.FOLDER and 6 in sizes:
-        for name in ("ions-6q", "ions-6q-mixed"):
-            cases.append((name, public_data.read_json(f"{name}/counts.json")["counts"]))
-    rows = []
-    for title, counts in tqdm(cases, "hard cases", disable=None):
-        is_small = len(next(iter(counts))) <= 4
-        names = [*OURS, "VQT∞, ADMM", CLARABEL] if is_small else OURS
-        results = {name: measure(name, counts, 0) for name in names}
-        ratios = [f"{results[name].seconds / unit:.2g}" for name in OURS]
-        rows.append([title, *ratios, *against_clarabel(results)])
-    header = ["case", *(f"{name} × T" for name in OURS), "objective against Clarabel", "state"]
-    return table(header, rows)
-
-
-def statistics_table(sizes):
-    def seconds(function, *args, **options):
-        started = time.perf_counter()
-        function(*args, **options)
-        return time.perf_counter() - started
-
-    rows = []
-    for qubits in tqdm(sizes, "statistics", disable=None):
-        data, ket = simulated_data(qubits)
-        ratios = ["", "", ""]
-        if qubits <= 8:
-            fit = seconds(reconstruct, data, "vqt_inf")
-            times = [seconds(fidelity_bounds, data, ket) for _ in range(2)]
-            times.append(seconds(getattr, reconstruct(data), "goodness_of_fit"))
-            ratios = [f"{each / fit:.2g}" for each in times]
-        choice = seconds(choose_settings, STANDARD_SETTINGS[qubits], target=ket)
-        rows.append([qubits, *ratios, f"{choice:.2g}"])
-    header = ["qubits", "bounds × VQT∞", "again", "goodness of fit × VQT∞", "choose_settings, s"]
-    return table(header, rows)
-
-
-def threads_table(cases):
-    rows = []
-    for qubits, name in tqdm(cases, "BLAS threads", disable=None):
-        counts = simulated(qubits)[0]
-        one, every = (measure(name, counts, 0, threaded).seconds for threaded in (False, True))
-        rows.append([qubits, name, f"{every / one:.2f}"])
-    return table(["qubits", "fitter", "time with all threads / time with one"], rows)
+    for title, options in tqdm(HARD_CASES.items(), "hard cases", disable=None):
+        counts = simulated(qubits, **options)[0]
+        rows.append([title, *(in_units(measure(name, counts, 0).seconds, unit) for name in OURS)])
+    return table([f"{qubits} qubits", *(FITTERS[name][0] for name in OURS)], rows)
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small preset that checks the code")
-    parser.add_argument("--max-qubits", type=int, default=10)
+    parser.add_argument("--max-qubits", type=int, default=12)
+    parser.add_argument("--figure", type=Path, default=Path("docs/figures/speed.png"))
     options = parser.parse_args(arguments)
-    most = 2 if options.quick else options.max_qubits
-    unit, tables = standard_tables([n for n in STANDARD_SETTINGS if n <= most], 2 * (most > 2))
-    print(f"T = {unit:.3g} s\n", *tables, sep="\n", flush=True)
-    print(seeds_table(range(2, min(most, 5) + 1), 1 if options.quick else 10), flush=True)
-    print(hard_table([n for n in (4, 6) if n <= most] or [most], unit), flush=True)
-    print(statistics_table([n for n in (4, 6, 8, 10) if n <= most] or [most]), flush=True)
-    threaded = [(n, name) for n in (6, 8) for name in OURS] + [(10, OURS[0])]
-    print(threads_table([case for case in threaded if case[0] <= most] or [(most, OURS[0])]))
+    most, draws = (2, 1) if options.quick else (options.max_qubits, 5)
+    sizes = tqdm(range(2, most + 1), "standard case", disable=None)
+    results = {qubits: standard(qubits, draws) for qubits in sizes}
+    unit = results[min(most, 6)][STOCK_CONVEX][0]
+    print(f"T = {unit:.3g} s. Each cell has the time, the peak memory and the error.\n")
+    print(standard_table(results, unit), flush=True)
+    save_plot(results, options.figure)
+    seconds, megabytes, text = isolated(whole_report, min(most, 10))
+    print(f"{text}\n\nFit and report: {in_units(seconds, unit)}, {megabytes / 1e3:.2f} GB\n")
+    rows = [
+        [qubits, *(f"{isolated(over_products, name, qubits):.1f}" for name in OURS)]
+        for qubits in [each for each in (8, 10) if each <= most] or [5]
+    ]
+    print(table(["qubits", *(f"{FITTERS[name][0]} / its products" for name in OURS)], rows))
+    print(hard_table(min(most, 6), unit))
 
 
 if __name__ == "__main__":

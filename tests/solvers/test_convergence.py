@@ -1,11 +1,13 @@
 """A solve that is cut short raises, and the hard cases are not cut short."""
 
+import numpy as np
 import pytest
 
-from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, VQTInf, reconstruct
+from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, TomographyData, VQTInf, reconstruct
 from qiskit_vqt._solvers import entropy, factored, vqt_admm, vqt_cvxpy, vqt_interior
+from tests.benchmarks.corners import problem
 from tests.samples import HARD_CASES
-from tests.simulation import assert_is_state, distance, simulated_data
+from tests.simulation import assert_is_state, distance, named_ket, sample_counts, simulated_data
 
 
 @pytest.mark.parametrize(
@@ -55,3 +57,36 @@ def test_the_entropy_stage_is_skipped_only_when_the_likelihood_fixes_the_state()
     fixed, free = (reconstruct(simulated_data(4, count)[0]).evidence for count in (40, 2))
     assert fixed["entropy_iterations"] == 0
     assert free["entropy_iterations"] > 0
+
+
+def test_many_shots_with_outcomes_that_never_occur():
+    counts = sample_counts(named_ket("w", 5), ["ZXZYZ", "XZYZZ"], 10**6, np.random.default_rng(0))
+    report = reconstruct(TomographyData.from_counts(counts), "vqt_inf", confidence=None)
+    assert report.evidence["gap"] < 1e-6
+
+
+def test_a_frame_changes_no_answer(monkeypatch):
+    data = simulated_data(5, 30, 20)[0]
+    plain = reconstruct(data, VQTInf(solver="interior"), confidence=None)
+    monkeypatch.setattr(vqt_interior, "_HEAVY_WEIGHT", 1)
+    turned = reconstruct(data, VQTInf(solver="interior"), confidence=None)
+    assert distance(plain.state, turned.state) < 1e-4
+
+
+@pytest.mark.parametrize("likelihood", ["multinomial", "gaussian"])
+@pytest.mark.parametrize("case", ["4 settings", "10 shots", "noise-free GHZ"])
+def test_the_barrier_finds_what_bfgs_finds(case, likelihood, monkeypatch):
+    data, found = simulated_data(4, **HARD_CASES[case])[0], []
+    for steps in (np.inf, 0):
+        monkeypatch.setattr(factored, "barrier_pays_after", lambda _, steps=steps: steps)
+        found.append(reconstruct(data, likelihood=likelihood, confidence=None))
+    assert found[1].evidence["iterations"] == 0 < found[0].evidence["iterations"]
+    assert found[1].objective == pytest.approx(found[0].objective, abs=1e-9)
+    assert distance(found[0].state, found[1].state) < 2e-3
+
+
+@pytest.mark.parametrize("estimator", ["maxlik_maxent", "maxent"])
+@pytest.mark.parametrize("seed", [217, 1215, 1834])
+def test_eigenvalues_that_are_barely_held_at_zero_do_not_stall_a_fit(seed, estimator):
+    report = reconstruct(problem(seed)[0], estimator, confidence=None)
+    assert report.evidence["iterations"] < 5000

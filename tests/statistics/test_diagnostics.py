@@ -5,6 +5,7 @@ from qiskit_vqt import TomographyData, reconstruct
 from tests.simulation import (
     all_labels,
     depolarised,
+    mislabelled,
     named_ket,
     sample_counts,
     simulated,
@@ -71,3 +72,22 @@ def test_a_mixed_target_needs_every_parameter(settings, quality):
     report = reconstruct(data, target=depolarised(ket, 0.5))
     assert report.quality == quality
     assert ("seldom fix a mixed state" in " ".join(report.notes)) == (quality == "unknown")
+
+
+def test_a_large_state_passes_and_its_wrong_labels_are_named(rng):
+    counts = simulated(7)[0]
+    correct = reconstruct(TomographyData.from_counts(counts), confidence=None)
+    assert 0.01 < correct.goodness_of_fit < 0.99
+    assert "no power" not in str(correct)
+    wrong = mislabelled(counts, rng)
+    report = reconstruct(TomographyData.from_counts(wrong), confidence=None)
+    assert report.quality == "bad"
+    assert report.misfit_settings
+    assert all(wrong[label] != counts[label] for label in report.misfit_settings)
+
+
+def test_a_test_without_power_says_so_and_earns_no_good_verdict():
+    data, ket = simulated_data(7, shots=3)
+    report = reconstruct(data, target=ket, confidence=None)
+    assert "no power" in " ".join(str(report).split())
+    assert report.quality == "unknown"
