@@ -94,7 +94,11 @@ def _certified(problem: SmoothProblem, factor: Array, survey: Survey, wanted: fl
         return survey
     if survey.gap <= wanted and is_above(PLAIN.matrix(survey.slack), -wanted):
         return replace(survey, gap=wanted)
-    return problem.survey(factor)
+    # What the survey missed, a wider one mostly finds far sooner than all the eigenvectors.
+    lowest = survey.basis @ np.linalg.eigh(survey.within)[1][:, : factor.shape[1] + SPARE]
+    fresh = random_block(len(factor), SPARE, seed=2)
+    wider = problem.survey(factor, np.hstack([lowest[:, -SPARE:], fresh]))
+    return wider if wider.gap > wanted or wider.is_whole else problem.survey(factor)
 
 
 def _first_factor(

@@ -12,8 +12,10 @@ from .._maps.coordinates import PLAIN, plain_product, plain_times
 from .eigen import orthonormal
 from .marginal import multiplier
 
-# Beside the state's own vectors, a survey follows this many others, to this depth.
+# Beside the state's own vectors, a survey follows this many others, to at least this depth.
 SPARE, DEPTH = 16, 4
+# A larger matrix has more crowded eigenvalues, and its steps dwarf a deeper search.
+_DIM_PER_DEPTH = 128
 
 
 @dataclass(frozen=True)
@@ -79,11 +81,12 @@ class SmoothProblem:
             pull = plain_times(slack, factor) + (self._entropy_term(factor)[1] if weight else 0)
             slack -= multiplier(pull, factor, self.measured.inputs)
         slack[:: dim + 1] -= inner(slack, plain)
-        if spare is None or 2 * rank + DEPTH * SPARE > 0.7 * dim:
+        depth = max(DEPTH, dim // _DIM_PER_DEPTH)
+        if spare is None or 2 * rank + depth * spare.shape[1] > 0.7 * dim:
             populations, basis = np.linalg.eigh(PLAIN.matrix(plain))
             within = dagger(basis) @ plain_times(slack, basis)
         else:
-            populations, basis, within = _near(factor, spare, slack)
+            populations, basis, within = _near(factor, spare, slack, depth)
         # Convexity bounds the gap by the best state for the linearised problem.
         slopes, bonus = np.linalg.eigvalsh(within), weight * spectrum_entropy(populations)
         gap = weight * log_sum_exp(-slopes / weight) - bonus if weight else -slopes[0]
@@ -100,14 +103,14 @@ class SmoothProblem:
         return PLAIN.of(self.linear)
 
 
-def _near(factor: Array, spare: Array, slack: Array) -> tuple[Array, Array, Array]:
+def _near(factor: Array, spare: Array, slack: Array, depth: int) -> tuple[Array, Array, Array]:
     """Return the populations, a Krylov basis led by their vectors, and the slack in it."""
     vectors, triangle = np.linalg.qr(factor)
     rotation, roots, _ = np.linalg.svd(triangle)
     basis = vectors @ rotation
     images = [plain_times(slack, basis)]
     block = np.hstack([images[0], spare])
-    for _ in range(DEPTH):
+    for _ in range(depth):
         block = orthonormal(block, basis)
         basis = np.hstack([basis, block])
         images.append(plain_times(slack, block))
