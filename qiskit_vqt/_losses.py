@@ -37,29 +37,32 @@ class Multinomial(Loss):
     def __init__(self, frequencies: Array, weights: Array) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
         self._weighted = weights * self.frequencies
-        self._occurred: dict[np.dtype[Any], tuple[Array, Array, Array]] = {}
+        size = self.frequencies.size
+        is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
+        self._seen = np.flatnonzero(self.frequencies) if is_sparse else slice(None)
+        self._typed: dict[np.dtype[Any], tuple[Array, Array]] = {}
 
     def __call__(self, probabilities: Array) -> tuple[float, Array]:
         if probabilities.size > _MANY_OUTCOMES:
-            return self._of_occurred(probabilities)
+            return self._of_many(probabilities)
         ratios = self.frequencies / _positive(probabilities)
         gradient = self.weights * (1 - ratios)
         logs = np.log(np.maximum(ratios, _TINY))
         return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
 
-    def _of_occurred(self, probabilities: Array) -> tuple[float, Array]:
-        """Return the same in the probabilities' precision, with no logarithm for an empty cell."""
-        kind = probabilities.dtype
-        if kind not in self._occurred:
-            seen = np.flatnonzero(self.frequencies)
-            frequencies, weighted = (each.take(seen) for each in (self.frequencies, self._weighted))
-            self._occurred[kind] = seen, frequencies.astype(kind), weighted.astype(kind)
-        seen, frequencies, weighted = self._occurred[kind]
-        found = _positive(probabilities.take(seen))
+    def _of_many(self, probabilities: Array) -> tuple[float, Array]:
+        """Return the same in the probabilities' precision, skipping empty cells if most are."""
+        kind, seen = probabilities.dtype, self._seen
+        if kind not in self._typed:
+            # An empty cell's logarithm has no weight, so any frequency will do there.
+            frequencies = np.where(self.frequencies > 0, self.frequencies, 1).ravel()[seen]
+            self._typed[kind] = frequencies.astype(kind), self._weighted.ravel()[seen].astype(kind)
+        frequencies, weighted = self._typed[kind]
+        inverses = 1 / _positive(probabilities.ravel()[seen])
         gradient = np.broadcast_to(self.weights.astype(kind), probabilities.shape).copy()
         value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum()
-        value += (weighted * (np.log(frequencies / found) - 1)).sum()
-        gradient.ravel()[seen] -= weighted / found
+        value += (weighted * (np.log(frequencies * inverses) - 1)).sum()
+        gradient.ravel()[seen] -= weighted * inverses
         return float(value), gradient
 
     def best_rate(self, probabilities: Array) -> float:

@@ -14,7 +14,7 @@ from ._progress import stopped_by
 
 Result = TypeVar("Result")
 
-_THREADED_DIM = 2048
+_PAIRED_DIM, _THREADED_DIM = 256, 2048
 # The limit is process-wide, and threadpoolctl lets only the thread that set it restore it.
 _owner = threading.Lock()
 
@@ -43,10 +43,12 @@ def _limited(is_large: bool) -> ThreadpoolController:
     return pools.select(filepath=own) if is_large else pools
 
 
-def side_by_side(
-    first: Callable[[], Result], second: Callable[[], Result]
+def both(
+    first: Callable[[], Result], second: Callable[[], Result], dim: int
 ) -> tuple[Result, Result]:
-    """Run two long NumPy computations on two cores. If the first is stopped, so is the second."""
+    """Run two computations on states, on two cores if that pays. Ctrl-C stops them both."""
+    if dim < _PAIRED_DIM:
+        return first(), second()
     stop = threading.Event()
 
     def helper() -> Result:

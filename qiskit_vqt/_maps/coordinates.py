@@ -193,6 +193,11 @@ def _contract(blocks: Sequence[Array], first_transposed: Array, vectors: Array) 
 
 
 def _contract_whole(blocks: Sequence[Array], first_transposed: Array, vectors: Array) -> Array:
+    if vectors.ndim == 1 and vectors.dtype == np.float32:
+        # Each product cycles the axes, and is one call where the way below makes many small ones.
+        for block in blocks:
+            vectors = block @ vectors.reshape(-1, block.shape[1]).T
+        return vectors.ravel()
     result = vectors.reshape(-1, len(first_transposed)) @ first_transposed
     done = result.shape[1]
     for block in blocks[1:]:

@@ -72,7 +72,9 @@ def solve_factored(
                     continue
             factor, spare = _next_factor(survey, full=weight > 0, is_tracked=is_tracked)
             length = min(_FIRST_EPOCH + iterations // (4 if is_tracked else 2), _LONGEST_EPOCH)
-            length = min(max(length, 25), budget - iterations) if budget else length
+            if budget:  # A short last epoch would end with its new columns unsettled.
+                length = max(length, 25)
+                length = length if iterations + length + 20 <= budget else budget - iterations
             is_single &= gap > _SINGLE_GAP
             tolerance = max(min(aim, gap) / strictness, _SINGLE_GRADIENT * is_single)
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
@@ -151,14 +153,14 @@ def _metric(survey: Survey, factor: Array, weight: float) -> Metric:
     """
     (dim, rank), populations = factor.shape, np.linalg.norm(factor, axis=0) ** 2
     typical = np.linalg.norm(survey.slack) / np.sqrt(4 * dim) + weight
-    outer = 1 / np.sqrt(populations + typical)
+    outer = (1 / np.sqrt(populations + typical)).astype(factor.real.dtype)
     if 2 * factor.size <= _FEW_VARIABLES or weight:
         return lambda matrix: matrix * outer
     slopes, vectors = np.linalg.eigh(survey.within)
     known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * survey.gap + 0.01 * typical
     extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
-    rows = survey.basis @ vectors[:, : len(known)]
-    bras = dagger(rows)
+    rows = (survey.basis @ vectors[:, : len(known)]).astype(factor.dtype)
+    bras, extra = dagger(rows), extra.astype(outer.dtype)
     return lambda matrix: matrix * outer + rows @ (extra * (bras @ matrix))
 
 
@@ -171,20 +173,22 @@ def _epoch(
     is_single: bool,
     advance: Callable[[], object],
 ) -> tuple[Array, int]:
-    metric, inputs = _metric(survey, first, problem.entropy_weight), problem.measured.inputs
     kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
+    origin, inputs = first.astype(kind), problem.measured.inputs
+    metric = _metric(survey, origin, problem.entropy_weight)
 
-    def unpack(point: Array) -> tuple[Array, Metric]:
-        return normalised(first + metric(point.view(complex).reshape(first.shape)), inputs)
+    def move(point: Array) -> Array:
+        return metric(point.view(complex).reshape(first.shape).astype(kind, copy=False))
 
     def function(point: Array) -> tuple[float, Array]:
         advance()
-        factor, pull_back = unpack(point)
+        factor, pull_back = normalised(origin + move(point), inputs)
         value, pull = problem.pull(factor.astype(kind, copy=False))
-        return value, 2 * metric(pull_back(pull)).ravel().view(float)
+        slope = metric(pull_back(pull).astype(kind, copy=False))
+        return value, 2 * slope.astype(complex, copy=False).ravel().view(float)
 
     # A full memory gains from every step, so its epochs are longer.
     memory, stretch = (FullMemory, 4) if 2 * first.size <= _FEW_VARIABLES else (LimitedMemory, 1)
     start = np.zeros(2 * first.size)
     point, taken = descend(function, start, stretch * steps, tolerance, memory, rounding)
-    return unpack(point)[0], taken
+    return normalised(first + move(point), inputs)[0], taken

@@ -16,7 +16,7 @@ from .._maps.coordinates import PLAIN
 def normalised(factor: Array, inputs: int) -> tuple[Array, Callable[[Array], Array]]:
     """Return B scaled so that BB† meets the constraint, and what takes gradients back to B."""
     if inputs == 1:
-        size = np.sqrt(inner(factor, factor))
+        size = inner(factor, factor) ** 0.5
         unit = factor / size
         return unit, lambda pull: (pull - inner(unit, pull) * unit) / size
     rows = factor.reshape(inputs, -1)

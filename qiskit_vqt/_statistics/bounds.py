@@ -31,7 +31,7 @@ from .._solvers.factored import solve_factored
 from .._solvers.marginal import largest_mean
 from .._solvers.smooth_problem import SmoothProblem
 from .._solvers.solution import Solution
-from .._threads import blas_threads_for, side_by_side
+from .._threads import blas_threads_for, both
 
 # The bets are tuned for the target with this much white noise, or more at few shots.
 _ASSUMED_NOISE = 0.05
@@ -42,8 +42,7 @@ _SLOPE_UPDATES = 4
 _CACHED_DESIGNS = 16
 # From these dimensions the search for a rival starts at low rank, and takes only so many steps.
 _LOW_RANK_DIM, _LARGE_DIM = 128, 512
-_THREADED_DIM = 256
-_TRIAL_STEPS, _FINAL_STEPS = 50, 200
+_TRIAL_STEPS, _FINAL_STEPS = 50, 160
 
 _cache: dict[bytes, tuple["_Bet", "_Bet"]] = {}
 _cache_lock = threading.Lock()
@@ -148,7 +147,7 @@ def _design_key(seen: Observations, target: Target, risk: float) -> bytes:
 
 def _designs(seen: Observations, target: Target, risk: float) -> tuple[_Bet, _Bet]:
     lower, upper = (partial(_design, seen, target, risk, side) for side in (1, -1))
-    return side_by_side(lower, upper) if seen.measured.dim >= _THREADED_DIM else (lower(), upper())
+    return both(lower, upper, seen.measured.dim)
 
 
 def _design(seen: Observations, target: Target, risk: float, side: int) -> _Bet:

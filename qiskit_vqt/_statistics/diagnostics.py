@@ -1,6 +1,7 @@
 """Whether any state explains the data, and whether the settings can see the target."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._progress import progress_bar
 from .._solvers.factored import solve_factored
 from .._solvers.smooth_problem import SmoothProblem
 from .._solvers.solution import Solution
-from .._threads import blas_threads_for
+from .._threads import blas_threads_for, both
 from .consistency import consistency, has_redundancy
 
 VISIBLE_FIDELITY = 0.9
@@ -92,16 +93,20 @@ def _is_large(seen: Observations) -> bool:
 def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, _Refits]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
     count = _FEWER_REFITS if _is_large(seen) or seen.measured.dim >= _LARGE_DIM else _REFITS
-    rng, deviances, noise = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
     with progress_bar("Goodness of fit", count, "fit") as bar:
         observed, fit = _deviance(seen, near)
-        expected = seen.expected(fit.state)
-        for _ in range(count):
-            drawn = seen.resampled(expected, rng)
+        expected, found = seen.expected(fit.state), list[tuple[float, Array]]()
+
+        def refitted(drawn: Observations) -> tuple[float, Array]:
             deviance, refit = _deviance(drawn, fit)
-            deviances.append(deviance)
-            noise.append(_distances(drawn, drawn.expected(refit.state)))
-            bar.update()
+            return deviance, _distances(drawn, drawn.expected(refit.state))
+
+        for _ in range(count // 2):
+            first, second = (partial(refitted, seen.resampled(expected, rng)) for _ in range(2))
+            found += both(first, second, seen.measured.dim)
+            bar.update(2)
+    deviances, noise = zip(*found, strict=True)
     refits = _Refits(fit, np.array(deviances))
     p_value, distances = refits.p_value(observed), _distances(seen, expected)
     # Without redundancy only positivity can fail. A pass shows something only where it holds the

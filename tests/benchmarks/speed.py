@@ -35,14 +35,14 @@ def standard(qubits, draws):
     for seed in range(draws if qubits < 10 else 1):
         counts, ket = simulated(qubits, seed=seed)
         for name, figures in found.items():
-            timing = measure(name, counts)
+            timing = measure(name, counts, 0.3 if qubits < 6 else 1.5)
             figures.append([*timing[:2], distance(timing.estimate, depolarised(ket, 0.05))])
     columns = {name: np.transpose(figures) for name, figures in found.items()}
     return {name: (np.median(s), m.max(), np.median(e)) for name, (s, m, e) in columns.items()}
 
 
 def in_units(seconds, unit):
-    return f"{seconds / unit:.2g} T" if seconds > unit / 2 else f"T/{unit / seconds:.3g}"
+    return f"{seconds / unit:.2g} T" if seconds > unit / 5 else f"T/{unit / seconds:.0f}"
 
 
 def standard_table(results, unit):

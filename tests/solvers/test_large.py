@@ -10,6 +10,8 @@ from qiskit_vqt import (
     InvalidDataError,
     TomographyData,
     VQTInf,
+    _losses,
+    _threads,
     entropy_bounds,
     fidelity_bounds,
     reconstruct,
@@ -19,7 +21,6 @@ from qiskit_vqt._progress import progress_bar
 from qiskit_vqt._solvers import factored, projection, vqt_smoothed
 from qiskit_vqt._solvers.eigen import is_above, orthonormal, random_block
 from qiskit_vqt._statistics import bounds
-from qiskit_vqt._threads import side_by_side
 from tests.simulation import (
     bras,
     count_table,
@@ -41,10 +42,23 @@ def test_real_products_equal_complex_ones(dim, kind, tolerance, rng):
 
 
 @pytest.mark.parametrize("sites", [3, 9, 10])
-def test_a_tensor_product_in_pieces_equals_one_site_at_a_time(sites, rng):
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_a_tensor_product_in_pieces_equals_one_site_at_a_time(sites, kind, tolerance, rng):
     factors, vector = rng.normal(size=(sites, 4, 4)), rng.normal(size=4**sites)
     expected = reduce(lambda done, each: (each @ done.reshape(-1, 4).T).ravel(), factors, vector)
-    np.testing.assert_allclose(Kronecker(list(factors)).apply(vector), expected, atol=1e-7)
+    found = Kronecker(list(factors)).apply(vector.astype(kind))
+    np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("shots", [20, 2000])
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_the_likelihood_of_many_outcomes_is_the_plain_one(shots, kind, tolerance, rng, monkeypatch):
+    chances = rng.dirichlet(np.ones(256), 100)
+    loss = _losses.Multinomial(rng.multinomial(shots, chances) / shots, np.full((100, 1), 0.01))
+    value, gradient = loss(chances.astype(kind))
+    monkeypatch.setattr(_losses, "_MANY_OUTCOMES", np.inf)
+    assert value == pytest.approx(loss(chances)[0], rel=tolerance)
+    np.testing.assert_allclose(gradient, loss(chances)[1], rtol=tolerance, atol=tolerance)
 
 
 def test_cholesky_decides_as_the_eigenvalues_do(rng):
@@ -93,8 +107,9 @@ def test_vqt_from_a_smoothed_start_finds_the_plain_answer(monkeypatch):
 def test_an_interval_from_a_few_steps_on_two_threads_holds_and_is_nearly_as_narrow(monkeypatch):
     data, ket = simulated_data(7)
     lower, upper = fidelity_bounds(data, ket)
-    for name, value in (("_LARGE_DIM", 1), ("_THREADED_DIM", 1), ("_cache", {})):
-        monkeypatch.setattr(bounds, name, value)
+    monkeypatch.setattr(bounds, "_LARGE_DIM", 1)
+    monkeypatch.setattr(bounds, "_cache", {})
+    monkeypatch.setattr(_threads, "_PAIRED_DIM", 1)
     quick = fidelity_bounds(data, ket)
     assert quick[0] < 0.95 + 0.05 / 128 < quick[1]
     assert quick[1] - quick[0] < 1.3 * (upper - lower)
@@ -115,7 +130,7 @@ def test_an_interrupt_stops_the_second_thread_too():
 
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
-        side_by_side(interrupted, endless)
+        _threads.both(interrupted, endless, 1024)
     assert threading.active_count() == before
 
 
