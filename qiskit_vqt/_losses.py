@@ -37,7 +37,7 @@ class Multinomial(Loss):
     def __init__(self, frequencies: Array, weights: Array) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
         self._weighted = weights * self.frequencies
-        size = self.frequencies.size
+        self._total, size = float(self._weighted.sum()), self.frequencies.size
         is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
         self._seen = np.flatnonzero(self.frequencies) if is_sparse else slice(None)
         self._typed: dict[np.dtype[Any], tuple[Array, Array]] = {}
@@ -58,15 +58,16 @@ class Multinomial(Loss):
             frequencies = np.where(self.frequencies > 0, self.frequencies, 1).ravel()[seen]
             self._typed[kind] = frequencies.astype(kind), self._weighted.ravel()[seen].astype(kind)
         frequencies, weighted = self._typed[kind]
-        inverses = 1 / _positive(probabilities.ravel()[seen])
+        chances = _positive(probabilities.ravel()[seen])
+        terms = frequencies / chances
+        np.multiply(np.log(terms, out=terms), weighted, out=terms)
+        value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum() + terms.sum()
         gradient = np.broadcast_to(self.weights.astype(kind), probabilities.shape).copy()
-        value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum()
-        value += (weighted * (np.log(frequencies * inverses) - 1)).sum()
-        gradient.ravel()[seen] -= weighted * inverses
-        return float(value), gradient
+        gradient.ravel()[seen] -= np.divide(weighted, chances, out=chances)
+        return float(value - self._total), gradient
 
     def best_rate(self, probabilities: Array) -> float:
-        return float(self._weighted.sum() / (self.weights * probabilities).sum())
+        return float(self._total / (self.weights * probabilities).sum())
 
 
 class Gaussian(Loss):

@@ -10,6 +10,7 @@ from .._arrays import Array
 from .base import MeasurementMap
 from .dense import DenseMap
 from .families import Family
+from .strings import DIMS, PauliStrings
 
 # The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
 _MAX_TWIN_ENTRIES = 2**25
@@ -41,6 +42,16 @@ class ProductMap(MeasurementMap):
         scattered = np.zeros(self.family.num_features, unmixed.dtype)
         np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
         return self.family.features_transpose(scattered)
+
+    def forward_plain(self, plain: Array) -> Array:
+        if self._strings is None:
+            return super().forward_plain(plain)
+        return self.family.mixer.apply(self._strings.read(plain))
+
+    def adjoint_plain(self, weights: Array) -> Array:
+        if self._strings is None:
+            return super().adjoint_plain(weights)
+        return self._strings.combined(self.family.mixer.apply_transpose(weights))
 
     def subset(self, rows: Array) -> Self:
         return type(self)(self.family, self.settings[rows])
@@ -83,3 +94,10 @@ class ProductMap(MeasurementMap):
     @cached_property
     def _indices(self) -> Array:
         return self.family.feature_indices(self.settings)
+
+    @cached_property
+    def _strings(self) -> PauliStrings | None:
+        is_pauli = self.family.is_orthogonal and set(self.family.dims) == {2}
+        if not (is_pauli and self.dim in DIMS):
+            return None
+        return PauliStrings(self.dim, self._indices, self._scale)

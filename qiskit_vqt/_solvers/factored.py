@@ -154,7 +154,8 @@ def _metric(survey: Survey, factor: Array, weight: float) -> Metric:
     (dim, rank), populations = factor.shape, np.linalg.norm(factor, axis=0) ** 2
     typical = np.linalg.norm(survey.slack) / np.sqrt(4 * dim) + weight
     outer = (1 / np.sqrt(populations + typical)).astype(factor.real.dtype)
-    if 2 * factor.size <= _FEW_VARIABLES or weight:
+    is_flat = rank == dim and np.ptp(populations) < 1e-12  # A first slack says little of the last.
+    if 2 * factor.size <= _FEW_VARIABLES or weight or is_flat:
         return lambda matrix: matrix * outer
     slopes, vectors = np.linalg.eigh(survey.within)
     known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * survey.gap + 0.01 * typical

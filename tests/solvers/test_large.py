@@ -17,6 +17,8 @@ from qiskit_vqt import (
     reconstruct,
 )
 from qiskit_vqt._maps.coordinates import PLAIN, Kronecker, plain_product, plain_times
+from qiskit_vqt._maps.families import LocalBasis, PauliObservables
+from qiskit_vqt._maps.product import ProductMap
 from qiskit_vqt._progress import progress_bar
 from qiskit_vqt._solvers import factored, projection, vqt_smoothed
 from qiskit_vqt._solvers.eigen import is_above, orthonormal, random_block
@@ -48,6 +50,24 @@ def test_a_tensor_product_in_pieces_equals_one_site_at_a_time(sites, kind, toler
     expected = reduce(lambda done, each: (each @ done.reshape(-1, 4).T).ravel(), factors, vector)
     found = Kronecker(list(factors)).apply(vector.astype(kind))
     np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("qubits", [5, 6, 7])
+@pytest.mark.parametrize("are_expectations", [False, True])
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+def test_reading_only_the_measured_strings_equals_the_effects(
+    qubits, are_expectations, kind, tolerance, rng
+):
+    family = PauliObservables(qubits) if are_expectations else LocalBasis.pauli(qubits)
+    settings = rng.integers(family.choices[0], size=(3, qubits))
+    settings[0] = family.choices[0] - 1  # Y on every qubit meets every power of i.
+    measured, weights = ProductMap(family, settings), rng.normal(size=(3, family.num_outcomes))
+    rows, plain = PLAIN.of(measured.effects()), rng.normal(size=4**qubits)
+    found = measured.forward_plain(plain.astype(kind)), measured.adjoint_plain(weights.astype(kind))
+    assert measured._strings
+    for each, expected in zip(found, (rows @ plain, weights.ravel() @ rows), strict=True):
+        assert each.dtype == kind
+        np.testing.assert_allclose(each.ravel(), expected, atol=tolerance * abs(expected).max())
 
 
 @pytest.mark.parametrize("shots", [20, 2000])
