@@ -1,7 +1,9 @@
+import ast
 import io
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from qiskit_experiments.exceptions import AnalysisError
@@ -20,6 +22,20 @@ def test_importing_and_fitting_need_no_cvxpy_or_jax():
         "print('cvxpy' in sys.modules or 'jax' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
+def test_each_part_imports_only_from_those_before_it():
+    order = [
+        *("_arrays", "_errors", "_progress", "_threads", "_checks", "_files", "_losses", "_maps"),
+        *("_circuits", "_data", "_readers", "_solvers", "_sic", "_sampling", "_estimators"),
+        *("_statistics", "_report", "_experiments", "_cli", "__init__", "__main__"),
+    ]
+    root = Path(qiskit_vqt.__file__).parent
+    for path in root.rglob("*.py"):
+        parts = path.relative_to(root).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
+                assert order.index(node.module.split(".")[0]) < order.index(parts[0]), path
 
 
 @pytest.mark.parametrize("name", ["InvalidDataError", "IncompatibleDataError", "ConvergenceError"])

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._data import AnyData, ProcessData, observations_of
+from .._data.calibrations import reported_matrix
 from .._data.channels import qiskit_target, target_of
 from .._errors import InvalidDataError, located, malformed_as
 from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
@@ -190,14 +191,8 @@ def _read_readout(path: str) -> Any:
 
 def _reported_matrices(qubits: list[Any]) -> dict[int, Any]:
     """Return the matrices in a device's properties, as IBM's service and ``to_dict`` give them."""
-    matrices = {}
-    for qubit, rows in enumerate(qubits):
-        values = {row["name"]: row["value"] for row in rows}
-        up = values.get("prob_meas1_prep0", values.get("readout_error"))
-        down = values.get("prob_meas0_prep1", values.get("readout_error"))
-        if up is not None and down is not None:
-            matrices[qubit] = [[1 - up, down], [up, 1 - down]]
-    return matrices
+    matrices = (reported_matrix({row["name"]: row["value"] for row in rows}) for rows in qubits)
+    return {qubit: matrix for qubit, matrix in enumerate(matrices) if matrix}
 
 
 def _suffix(path: str) -> str:

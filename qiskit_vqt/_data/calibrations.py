@@ -177,17 +177,21 @@ def _places(
     return calibration.places(qubits)
 
 
-def _rates(qubit: int, properties: Any, target: Any) -> list[list[float]] | None:
-    """Return a device's two error rates, or else their mean twice."""
-    up = down = None
-    if isinstance(target, Target):
-        up = down = getattr(target.get("measure", {}).get((qubit,)), "error", None)
-    with suppress(AttributeError, KeyError, QiskitError):
-        reported = properties.qubit_property(qubit)
-        if "readout_error" in reported:
-            up = down = reported["readout_error"][0]
-        up, down = reported["prob_meas1_prep0"][0], reported["prob_meas0_prep1"][0]
+def reported_matrix(values: Mapping[str, Any]) -> list[list[float]] | None:
+    """Return a qubit's matrix from its properties: the two error rates, or else their mean."""
+    up, down = values.get("prob_meas1_prep0"), values.get("prob_meas0_prep1")
+    if up is None or down is None:
+        up = down = values.get("readout_error")
     return None if up is None or down is None else [[1 - up, down], [up, 1 - down]]
+
+
+def _rates(qubit: int, properties: Any, target: Any) -> list[list[float]] | None:
+    values = {}
+    if isinstance(target, Target):
+        values["readout_error"] = getattr(target.get("measure", {}).get((qubit,)), "error", None)
+    with suppress(AttributeError, KeyError, QiskitError):
+        values |= {name: each[0] for name, each in properties.qubit_property(qubit).items()}
+    return reported_matrix(values)
 
 
 def _noise_model_errors(backend: Any) -> dict[int | None, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
 from qiskit.quantum_info import Statevector
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_vqt import Report, VQTInf
 from qiskit_vqt._cli import fit, main
@@ -49,6 +50,17 @@ TARGETS = {
 def test_every_kind_of_target(kind, write, capsys):
     write(TARGETS[kind], "target")
     assert fitted(capsys, "in.json --target target")["fidelity"] == pytest.approx(1, abs=1e-5)
+
+
+def test_readout_errors_from_a_devices_properties(write, capsys):
+    properties = FakeManilaV2().properties()
+    reported = [properties.qubit_property(qubit) for qubit in (3, 2)]
+    readout = [assignment(q["prob_meas1_prep0"][0], q["prob_meas0_prep1"][0]) for q in reported]
+    write(json.dumps(sample_counts(KET, all_labels(2), None, None, readout)), "misread.json")
+    write(json.dumps(properties.to_dict(), default=str), "device.json")
+    write(TARGETS["npy"], "target")
+    arguments = "misread.json --readout device.json --physical-qubits 3,2 --target target"
+    assert fitted(capsys, arguments)["fidelity"] == pytest.approx(1, abs=1e-4)
 
 
 def test_readout_errors_and_qubit_order(write, capsys):

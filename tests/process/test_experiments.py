@@ -69,6 +69,12 @@ def stock_fit(experiment, fitter, backend=None):
     return data
 
 
+def test_the_stock_check_of_the_trace_fails_a_channel_that_is_not_unital():
+    data = stock_fit(ProcessTomography(damped(1)), MaxLikMaxEnt())
+    assert value(data, "state").is_tp()
+    assert not value(data, "trace_preserving")
+
+
 @pytest.mark.parametrize("fitter", [MaxLikMaxEnt(), MaxEnt(), VQT(), VQTInf()])
 def test_as_the_stock_fitter_on_a_subset(fitter, rng):
     every = [(list(p), list(m)) for p in np.ndindex(4, 4) for m in np.ndindex(3, 3)]
