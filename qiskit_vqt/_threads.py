@@ -46,7 +46,7 @@ def _limited(is_large: bool) -> ThreadpoolController:
 def both(
     first: Callable[[], Result], second: Callable[[], Result], dim: int
 ) -> tuple[Result, Result]:
-    """Run two computations on states, on two cores if that pays. Ctrl-C stops them both."""
+    """Run two computations, on two cores if that pays at this dimension. Ctrl-C stops both."""
     if dim < _PAIRED_DIM:
         return first(), second()
     stop = threading.Event()

@@ -17,12 +17,12 @@ from .smooth_problem import SmoothProblem
 
 _FIRST_WEIGHT, _SHRINK = 0.1, 10
 _STEPS_PER_STAGE = 20
-# Newton's method takes about as long as one BFGS step for each so many of its multiplications.
-_WORK_PER_STEP, _LEAST_STEPS = 1e5, 1000
+# Newton's method gets its turn after one BFGS step for each so many of its multiplications.
+_WORK_PER_STEP, _LEAST_STEPS = 3e5, 1000
 
 
 def barrier_pays_after(problem: SmoothProblem) -> float:
-    """Return the number of BFGS steps that cost as much; infinity where it does not apply."""
+    """Return the number of BFGS steps to try first; infinity where it does not apply."""
     measured, dim = problem.measured, problem.measured.dim
     has_more = problem.entropy_weight or problem.linear is not None or measured.inputs > 1
     if has_more or isinstance(problem.loss, RateFree):

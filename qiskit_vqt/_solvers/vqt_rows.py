@@ -1,7 +1,7 @@
 """The linear algebra of the interior-point method: effects as rows, and the Newton matrix."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -9,9 +9,11 @@ from scipy.linalg import blas, lapack
 from .._arrays import Array, dagger
 from .._maps import MeasurementMap, ProductMap
 from .._maps.coordinates import PLAIN
+from .._threads import both
 from .vqt_problem import VQTProblem
 
 _STIFF = 1e9
+_STRIP = 32
 # From this many entries, rows go through their map's fast transform, and are not formed.
 _MANY_ENTRIES = 2**20
 
@@ -107,7 +109,7 @@ def schur_factor(
             scaled = np.sqrt(soft[:, None]) * (rows.matrix - shift)
             schur = blas.dsyrk(1.0, scaled.T, 1.0, schur, overwrite_c=True)
     if tables:
-        schur += _gram(tables, problem.frame).T
+        _add_gram(schur.T, tables, problem.frame)
     diagonal = np.einsum("ii->i", schur)
     diagonal += problem.purity_weight + 1e-14 * np.abs(diagonal)
     factor, failed = lapack.dpotrf(schur, overwrite_a=True)
@@ -119,41 +121,60 @@ def schur_factor(
     return factor
 
 
-def _gram(tables: Sequence[tuple[MeasurementMap, Array]], frame: Array | None) -> Array:
-    """Return Σ weight × effect effectᵀ in plain coordinates, for maps of one family."""
+def _add_gram(
+    total: Array, tables: Sequence[tuple[MeasurementMap, Array]], frame: Array | None
+) -> None:
+    """Add Σ weight × effect effectᵀ in plain coordinates, for maps of one family."""
     maps = [(each, table) for each, table in tables if isinstance(each, ProductMap)]
     family = maps[0][0].family
     gram = np.zeros((family.num_features,) * 2)
     for each, table in maps:
         each.add_feature_gram(gram, table)
-    for _ in range(2):
-        # A strip at a time stays in the cache.
-        strips, gram = (
-            np.array_split(gram, 64, axis=1),
-            np.empty((gram.shape[1], maps[0][0].dim ** 2)),
+    size = maps[0][0].dim ** 2
+
+    def in_plain(rows: Array) -> Array:
+        return _turned(family.coordinates.to_plain(family.features_transpose(rows)), frame)
+
+    def across(strip: slice) -> None:
+        half[strip] = in_plain(gram[strip])
+
+    def down(strip: slice) -> None:
+        total[strip] += in_plain(np.ascontiguousarray(half[:, strip].T))
+
+    # A strip at a time stays in the cache, unless its rows are a power of two apart.
+    half = np.empty((len(gram), size + 8))[:, :size]
+    for fill, count in ((across, len(gram)), (down, size)):
+        strips = [slice(start, start + _STRIP) for start in range(0, count, _STRIP)]
+        both(
+            partial(list, map(fill, strips[::2])), partial(list, map(fill, strips[1::2])), size // 2
         )
-        for strip, rows in zip(strips, np.array_split(gram, 64), strict=True):
-            points = family.features_transpose(np.ascontiguousarray(strip.T))
-            rows[:] = _turned(family.coordinates.to_plain(points), frame)
-    return gram
 
 
 def _turned(plain: Array, frame: Array | None) -> Array:
-    """Return frame† H frame for each H, from and in plain coordinates."""
+    """Return frame† H frame for each H, from and in plain coordinates, by real products."""
     if frame is None:
         return plain
-    half = plain.reshape(-1, len(frame)) @ np.ascontiguousarray(frame).view(float)
-    whole = dagger(frame) @ half.view(complex).reshape(-1, *frame.shape)
-    return (whole.real - whole.imag.swapaxes(1, 2)).reshape(plain.shape)
+    dim, real, imag = len(frame), frame.real, frame.imag
+    squares = plain.reshape(-1, dim, dim)
+    pairs = np.concatenate([squares, squares.swapaxes(1, 2)], axis=2).reshape(-1, 2 * dim)
+    right = np.concatenate([np.hstack([real, imag]), np.hstack([imag, -real])])
+    half = (pairs @ right).reshape(-1, 2 * dim, dim)
+    return (right[:dim].reshape(2 * dim, dim).T @ half).reshape(plain.shape)
 
 
 def cone_hessian(left: Array, right: Array) -> Array:
     """Return H ↦ (left H right + right H left) / 2 as a matrix on plain coordinates."""
     dim = len(left)
-    first = np.array([left.real, right.real, left.imag, right.imag]).reshape(4, -1).T / 2
+    first = np.array([left.real, right.real, left.imag, right.imag]).transpose(1, 2, 0) / 2
     second = np.array([right.T, left.T]).reshape(2, -1)
-    real = (first @ np.vstack([second.real, -second.imag])).reshape((dim,) * 4)
-    imag = (first @ np.vstack([second.imag, second.real])).reshape((dim,) * 4)
-    hessian = np.empty((dim,) * 4)
-    np.add(real.transpose(0, 2, 1, 3), imag.transpose(0, 2, 3, 1), out=hessian)
+    on_real, on_imag = np.vstack([second.real, -second.imag]), np.vstack([second.imag, second.real])
+    hessian, step = np.empty((dim,) * 4), max(1, _STRIP**3 // dim**3)
+    for start in range(0, dim, step):
+        piece = first[start : start + step].reshape(-1, 4)
+        real, imag = ((piece @ each).reshape(-1, dim, dim, dim) for each in (on_real, on_imag))
+        np.add(
+            real.transpose(0, 2, 1, 3),
+            imag.transpose(0, 2, 3, 1),
+            out=hessian[start : start + step],
+        )
     return hessian.reshape(dim**2, dim**2)

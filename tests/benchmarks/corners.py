@@ -46,27 +46,34 @@ def problem(seed):
     return data, f"{data}; {kind}, noise {noise:g}, shots unequal by up to {spread:g}"
 
 
+def seconds(data, name):
+    """Return the time of a fit, or infinity if it fails."""
+    started = time.perf_counter()
+    try:
+        reconstruct(data, name, confidence=None)
+    except TomographyError:
+        return np.inf
+    return time.perf_counter() - started
+
+
 def solved(seed):
-    """Return each estimator's seconds, or infinity where it failed."""
-    data, seconds = problem(seed)[0], []
-    for name in ESTIMATORS:
-        started = time.process_time()
-        try:
-            reconstruct(data, name, confidence=None)
-            seconds.append(time.process_time() - started)
-        except TomographyError:
-            seconds.append(np.inf)
-    return seconds
+    data = problem(seed)[0]
+    return [seconds(data, name) for name in ESTIMATORS]
 
 
 def main(arguments=None):
     parser = study_parser(__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the first problem's seed")
+    # The solvers were tuned on the seeds below this one.
+    parser.add_argument("--first", type=int, default=4000, help="the first problem's seed")
     parser.add_argument("--count", type=int, default=2000)
     options = parser.parse_args(arguments)
     unit = unit_seconds(options.quick)
     seeds = range(options.first, options.first + (25 if options.quick else options.count))
     ratios = np.array(run_tasks(solved, [(seed,) for seed in seeds], options)) / unit
+    # T had the machine to itself, so a fit that was slow beside another gets that too.
+    for row, column in np.argwhere(np.isfinite(ratios) & (ratios > 0.25) & (not options.quick)):
+        data, name = problem(seeds[row])[0], ESTIMATORS[column]
+        ratios[row, column] = seconds(data, name) / unit
     rows = []
     for name, column in zip(ESTIMATORS, ratios.T, strict=True):
         done = column[np.isfinite(column)]
