@@ -1,5 +1,7 @@
 """What a report says in words about its own figures."""
 
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Array, inner
@@ -72,6 +74,16 @@ def entropy_notes(seen: Observations, confidence: float | None) -> list[str]:
     if not reason and seen.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
         reason = "above 8 qubits it takes minutes; call entropy_bounds."
     return [f"No entropy interval: {reason}"] if reason and confidence is not None else []
+
+
+def drift_notes(evidence: dict[str, Any]) -> list[str]:
+    """Return a note if the state of most entropy hangs on the last digits of the fit."""
+    if "entropy_drift" not in evidence:
+        return []
+    return [
+        "The best fit is only barely defined: a state that fits as well, to rounding, lies "
+        f"{evidence['entropy_drift']:.1g} away in trace distance. This one has more entropy."
+    ]
 
 
 def blindness(seen: Observations, target: Target | None, fidelity: float) -> tuple[str, list[str]]:

@@ -20,6 +20,7 @@ from .notes import (
     blindness,
     conflict,
     convention_notes,
+    drift_notes,
     entropy_notes,
     explained_bounds,
 )
@@ -75,7 +76,7 @@ def reconstruct(
         notes = [*filter(None, [fit.doubt]), *notes, *entropy_notes(seen, confidence)]
         measured_parameters = seen.measured.num_parameters()
     is_partial = measured_parameters < dim**2 - inputs**2
-    notes += [PREPARATION_ERRORS] * (inputs > 1)
+    notes += [PREPARATION_ERRORS] * (inputs > 1) + drift_notes(fit.evidence)
     if wanted is not None and not wanted.is_pure and is_partial and fit.posterior is None:
         notes.append(MIXED_AND_PARTIAL)
     for warning in filter(None, (blind, conflict(seen))):

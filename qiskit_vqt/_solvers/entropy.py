@@ -8,6 +8,7 @@ S(ρ) - |p - f|²/2τ, whose limit is the state of most entropy among the least-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -182,7 +183,7 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
     # About the largest curvature of the dual, so that the first stages already move the state.
     scale = max(float(np.mean(constraints.forward(probe) ** 2)), 1e-30) / constraints.dim
     aim = _FINE_AIM if constraints.is_small and constraints.face is None else _COARSE_AIM
-    best, best_change, iterations = point, np.inf, 0
+    best, best_change, iterations, rested = point, np.inf, 0, None
     with progress_bar("Entropy") as bar:
         for stage in range(_LAST_STAGE + 1):
             previous = point
@@ -198,8 +199,17 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
             best, best_change = point, trace_distance(point.state, previous.state)
             if stage >= 3 and best_change <= aim:
                 break
+            if stage >= 3 and best_change <= _ACCEPTED_CHANGE and constraints.face is not None:
+                rested = rested or (best, best_change)
+    details: dict[str, Any] = {}
+    if rested and best_change > _ACCEPTED_CHANGE:
+        # The later stages chased digits that the face does not have. The report says how far.
+        details["entropy_drift"] = trace_distance(rested[0].state, best.state)
+        best, best_change = rested
     status: Status = "optimal" if best_change <= _ACCEPTED_CHANGE else "stopped"
-    details = {"entropy_residual": float(np.abs(best.probabilities - targets).max(initial=0))}
+    if status != "optimal":
+        details["message"] = f"its entropy stage still moved the state by {best_change:.0e}"
+    details["entropy_residual"] = float(np.abs(best.probabilities - targets).max(initial=0))
     state, entropy = constraints.embed(best.state), spectrum_entropy(best.populations)
     return Solution(state, status, "newton", entropy, best_change, iterations, details)
 

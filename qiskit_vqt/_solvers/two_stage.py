@@ -30,7 +30,7 @@ def fit_then_maximise_entropy(problem: SmoothProblem, start: Solution | None = N
         if fit.status != "optimal":
             return fit
         solution, start = _most_entropy(problem, fit), fit
-        if solution.status == "optimal":
+        if solution.status == "optimal" and "entropy_drift" not in solution.details:
             break
     return solution
 

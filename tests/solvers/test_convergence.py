@@ -90,3 +90,11 @@ def test_the_barrier_finds_what_bfgs_finds(case, likelihood, monkeypatch):
 def test_eigenvalues_that_are_barely_held_at_zero_do_not_stall_a_fit(seed, estimator):
     report = reconstruct(problem(seed)[0], estimator, confidence=None)
     assert report.evidence["iterations"] < 5000
+
+
+def test_a_best_fit_that_is_barely_defined_is_returned_with_a_note():
+    data = problem(5140)[0]
+    report = reconstruct(data, "maxent", confidence=None)
+    assert "barely defined" in " ".join(report.notes)
+    assert report.evidence["entropy_residual"] < 1e-5
+    assert "barely defined" not in " ".join(reconstruct(problem(217)[0], "maxent").notes)
