@@ -1,21 +1,17 @@
 """Whether any state explains the data, and whether the settings can see the target."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
 from .._arrays import Array
 from .._data import Observations, Target
 from .._losses import Multinomial
-from .._progress import progress_bar
 from .._solvers.factored import solve_factored
 from .._solvers.smooth_problem import SmoothProblem
-from .._solvers.solution import Solution
-from .._threads import blas_threads_for, both
+from .._threads import blas_threads_for
 from .consistency import consistency, has_redundancy
+from .refits import Refits, deviance_accuracy
 
 VISIBLE_FIDELITY = 0.9
 REJECTION_LEVEL = 1e-3
@@ -26,8 +22,6 @@ _REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
 # From these dimensions a fit follows the noise so closely that refits give p-values near 1.
 _LARGE_DIM, _LARGE_CHOI_DIM = 128, 64
 _REFITS_SHARE = 0.05
-# Half of what one degree of freedom adds to the deviance's spread.
-_LEAST_SPREAD = 0.2
 # A row carries the misfit if it is this many of shot noise's standard deviations above the rest.
 _STANDS_OUT = 3
 _MAX_NAMED_ROWS = 5
@@ -47,20 +41,6 @@ class FitTest:
     worst: dict[int, float] = field(default_factory=dict)
     reason: str = NO_SHOTS
     is_weak: bool = False
-
-
-class _Refits(NamedTuple):
-    """The likeliest state, and the deviances of counts drawn from it."""
-
-    fit: Solution
-    deviances: Array
-
-    def p_value(self, deviance: float) -> float:
-        """Few counts and low rank spoil the χ² law, but a cube root is nearly normal."""
-        # The extra 1 keeps a deviance of zero, as when the data always fit, from having no spread.
-        roots, count = np.cbrt(1 + self.deviances), len(self.deviances)
-        spread = max(roots.std(ddof=1), _LEAST_SPREAD / roots.mean() ** 2) * np.sqrt(1 + 1 / count)
-        return float(stdtr(count - 1, (roots.mean() - np.cbrt(1 + deviance)) / spread))
 
 
 def fit_test(seen: Observations, near: Array) -> FitTest:
@@ -90,28 +70,15 @@ def _is_large(seen: Observations) -> bool:
     return seen.measured.dim >= least and seen.measured.shape[1] > 1
 
 
-def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, _Refits]:
+def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, Refits]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
     count = _FEWER_REFITS if _is_large(seen) or seen.measured.dim >= _LARGE_DIM else _REFITS
-    rng = np.random.default_rng(0)
-    with progress_bar("Goodness of fit", count, "fit") as bar:
-        observed, fit = _deviance(seen, near)
-        expected, found = seen.expected(fit.state), list[tuple[float, Array]]()
-
-        def refitted(drawn: Observations) -> tuple[float, Array]:
-            deviance, refit = _deviance(drawn, fit)
-            return deviance, _distances(drawn, drawn.expected(refit.state))
-
-        for _ in range(count // 2):
-            first, second = (partial(refitted, seen.resampled(expected, rng)) for _ in range(2))
-            found += both(first, second, seen.measured.dim)
-            bar.update(2)
-    deviances, noise = zip(*found, strict=True)
-    refits = _Refits(fit, np.array(deviances))
-    p_value, distances = refits.p_value(observed), _distances(seen, expected)
+    refits = Refits(seen, near, count)
+    deviances, _, noise = zip(*refits.drawn, strict=True)
+    p_value, distances = refits.p_value(refits.observed.deviance), refits.observed.distances
     # Without redundancy only positivity can fail. A pass shows something only where it holds the
     # counts to a calibration, which forbids outcomes that are purer than its errors allow.
-    tests_calibration = max(deviances) > _accuracy(seen) and bool(
+    tests_calibration = max(deviances) > deviance_accuracy(seen) and bool(
         seen.model and seen.model.readouts
     )
     can_fail = tests_calibration or has_redundancy(seen.measured, seen.rate_known)
@@ -142,7 +109,7 @@ def _test_large(seen: Observations, near: Array) -> FitTest:
     return replace(test, is_weak=not _notices_wrong_labels(seen, expected, refits))
 
 
-def _notices_wrong_labels(seen: Observations, expected: Array, refits: _Refits | None) -> bool:
+def _notices_wrong_labels(seen: Observations, expected: Array, refits: Refits | None) -> bool:
     """Whether simulated counts fail once a tenth of their rows are those of other settings."""
     rng, table = np.random.default_rng(0), expected.copy()
     for row in rng.choice(len(table), -(-len(table) // 10), replace=False):
@@ -153,7 +120,7 @@ def _notices_wrong_labels(seen: Observations, expected: Array, refits: _Refits |
         return True
     if refits is None:
         return False
-    return _is_rejected(refits.p_value(_deviance(drawn, refits.fit)[0]) / _REFITS_SHARE)
+    return _is_rejected(refits.p_value(refits.refit(drawn).deviance) / _REFITS_SHARE)
 
 
 def _is_rejected(p_value: float | None) -> bool:
@@ -165,11 +132,6 @@ def _verdict(p_value: float, squares: Array, stands_out: Array) -> FitTest:
     rows = np.flatnonzero(stands_out & (squares > 0) & _is_rejected(p_value))
     worst = _largest({int(row): float(np.sqrt(squares[row])) for row in rows})
     return FitTest(p_value, float(np.sqrt(max(squares.mean(), 0))), worst)
-
-
-def _distances(seen: Observations, expected: Array) -> Array:
-    """Return each row's total variation distance; for a single effect, its probability's."""
-    return np.abs(seen.frequencies - expected).sum(axis=1) / min(2, expected.shape[1])
 
 
 def _largest(sizes: dict[int, float]) -> dict[int, float]:
@@ -184,15 +146,3 @@ def best_case_fidelity(seen: Observations, target: Target) -> float:
         # From the maximally mixed state, the descent leaves alone what the data do not reach.
         fit = solve_factored(SmoothProblem(seen.measured, loss), 1e-4, label="Visibility")
         return target.fidelity(fit.state)
-
-
-def _accuracy(seen: Observations) -> float:
-    # The deviance's own spread is about the root of the number of outcomes.
-    return float(0.2 * np.sqrt(seen.measured.size))
-
-
-def _deviance(seen: Observations, near: Array | Solution) -> tuple[float, Solution]:
-    aim = _accuracy(seen) / (2 * seen.exposure)
-    problem = SmoothProblem(seen.measured, seen.loss())
-    fit = solve_factored(problem, float(np.clip(aim, 1e-12, 1e-2)), near)
-    return 2 * seen.exposure * max(fit.objective, 0.0), fit

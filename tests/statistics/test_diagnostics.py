@@ -33,6 +33,13 @@ def test_correct_data_get_roughly_uniform_p_values(shots, noise):
     assert 0.35 < values.mean() < 0.7
 
 
+def test_a_pure_state_in_few_settings_is_not_rejected():
+    draws = [simulated_data(6, 17, noise=0, seed=seed)[0] for seed in range(5)]
+    values = [reconstruct(data, confidence=None).goodness_of_fit for data in draws]
+    assert min(values) > 1e-3
+    assert np.median(values) > 0.05
+
+
 @pytest.mark.parametrize("fault", ["swapped labels", "drift"])
 def test_data_that_no_state_explains_are_bad(fault, rng):
     counts, ket = simulated(3, 15)
