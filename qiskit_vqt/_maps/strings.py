@@ -47,11 +47,16 @@ def _shuffle(dim: int) -> Array:
 
 
 @cache
-def _halves(dim: int, itemsize: int) -> tuple[Array, Array]:
-    high = 1 << (dim.bit_length() - 1) // 2
-    return hadamard(high, f"f{itemsize}"), hadamard(dim // high, f"f{itemsize}")
+def _factors(dim: int, itemsize: int) -> list[Array]:
+    """Return Hadamard matrices of order at most 16 whose tensor product has this dimension."""
+    qubits = dim.bit_length() - 1
+    groups = np.array_split(np.arange(qubits), -(-qubits // 4))
+    return [hadamard(2 ** len(group), f"f{itemsize}") for group in reversed(groups)]
 
 
 def _transformed(table: Array, dim: int) -> Array:
-    high, low = _halves(dim, table.itemsize)
-    return (low @ (high @ table.reshape(len(high), -1)).reshape(len(high), -1, dim)).ravel()
+    done = 1
+    for factor in _factors(dim, table.itemsize):
+        table = factor @ table.reshape(done, len(factor), -1)
+        done *= len(factor)
+    return table.ravel()

@@ -66,7 +66,7 @@ def reconstruct(
     with blas_threads_for(dim):
         wanted = None if target is None else target_of(target, dim, inputs)
         fit = chosen._fit(seen)
-        figures = figures_of(fit.state, wanted)
+        figures = figures_of(fit.state, wanted, fit.factor)
         if fit.posterior is not None:
             drawn = [figures_of(state, None) for state in fit.posterior.states()]
             figures |= {name: float(np.mean([each[name] for each in drawn])) for name in drawn[0]}

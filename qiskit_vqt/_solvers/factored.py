@@ -32,7 +32,7 @@ _CENTRAL_GAP = 1e-11
 # From this dimension, only the lowest eigenvectors of the gradient are followed.
 _TRACKED_DIM = 128
 # Single precision is twice as fast, and reaches about this gap and this gradient.
-_SINGLE_GAP, _SINGLE_GRADIENT = 1e-5, 3e-7
+_SINGLE_GAP, _SINGLE_GRADIENT = 1e-6, 3e-7
 
 Metric = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from .._arrays import Array, inner, spectrum_entropy
+from .._arrays import Array, dagger, inner, spectrum_entropy
 from .._data import Observations, Target
 from .._errors import ConvergenceError, IncompatibleDataError
 from .._estimators import Estimator
@@ -24,9 +24,15 @@ class Bootstrap:
     failures: int
 
 
-def figures_of(state: Array, target: Target | None) -> dict[str, float]:
-    """Return the entropy in bits, the purity and, with a target, the fidelity."""
-    entropy = spectrum_entropy(np.linalg.eigvalsh(state)) / float(np.log(2))
+def figures_of(
+    state: Array, target: Target | None, factor: Array | None = None
+) -> dict[str, float]:
+    """Return the entropy in bits, the purity and, with a target, the fidelity.
+
+    A ``factor`` B with state = BB† gives the spectrum from the smaller B†B.
+    """
+    spectrum = np.linalg.eigvalsh(state if factor is None else dagger(factor) @ factor)
+    entropy = spectrum_entropy(spectrum) / float(np.log(2))
     figures = {"entropy": entropy, "purity": min(1.0, inner(state, state))}
     return figures if target is None else {"fidelity": target.fidelity(state), **figures}
 
