@@ -161,7 +161,8 @@ class _NewtonSystem:
         if program.peak_rows:
             terms.append((program.peak_rows, peaks, self._mean_peak_row))
         hessian = cone_hessian(self._inverse, iterate.dual_matrix)
-        self._factor = schur_factor(hessian, terms, program.problem)
+        least = inner(iterate.state, iterate.dual_matrix) / program.dim
+        self._factor = schur_factor(hessian, terms, program.problem, least)
         steps = lapack.dpotrs(self._factor, program.equalities.T)[0]
         # Moves that change each equality by one, at the least cost.
         self._restoring = np.linalg.solve(program.equalities @ steps, steps.T)

@@ -12,7 +12,7 @@ from .._maps.coordinates import PLAIN
 from .._threads import both
 from .vqt_problem import VQTProblem
 
-_STIFF = 1e9
+_STIFF, _EARLY = 1e9, 1e3
 _STRIP = 32
 # From this many entries, rows go through their map's fast transform, and are not formed.
 _MANY_ENTRIES = 2**20
@@ -87,16 +87,20 @@ class Rows:
 
 
 def schur_factor(
-    hessian: Array, terms: Sequence[tuple[Rows, Array, Array | None]], problem: VQTProblem
+    hessian: Array,
+    terms: Sequence[tuple[Rows, Array, Array | None]],
+    problem: VQTProblem,
+    least: float,
 ) -> Array:
     """Return the triangle R with RᵀR = hessian + Σ weight (row - centre)² + the tie-break's part.
 
-    Each term has rows, their weights, and a centre or None.
+    Each term has rows, their weights, and a centre or None. ``least`` is about the hessian's least
+    eigenvalue: while it is large, there is little that rounding can hide.
     """
     schur, stiff_rows, tables = hessian.T, [], []
     for rows, weights, centre in terms:
         # Squaring the rows of effects that fit exactly would round all the rest away; QR does not.
-        stiff = weights * rows.norms > _STIFF * problem.cost_scale
+        stiff = weights * rows.norms > _STIFF * max(problem.cost_scale, _EARLY * least)
         shift, soft = 0.0 if centre is None else centre, np.where(stiff, 0, weights)
         if stiff.any():
             stiff_rows.append(np.sqrt(weights[stiff, None]) * (rows.some(stiff) - shift))
