@@ -14,6 +14,7 @@ from .._data import Observations
 from .._maps import MeasurementMap, ProductMap
 from .._progress import progress_bar
 from .._solvers.krylov import conjugate_gradients
+from .dealing import dealt
 
 _STANDS_OUT = 4
 
@@ -40,8 +41,7 @@ def consistency(seen: Observations, expected: Array) -> Consistency | None:
     """
     assert seen.shots is not None
     counts = np.rint(seen.frequencies * seen.shots).astype(np.int64)
-    first = np.random.default_rng(0).binomial(counts, 0.5)
-    halves = np.array([first, counts - first])
+    halves = np.ascontiguousarray(dealt(counts, (0.5, 0.5)))
     rows = np.flatnonzero(halves.sum(axis=2).all(axis=0))
     measured = seen.measured if len(rows) == len(counts) else seen.measured.subset(rows)
     if not (rows.size and has_redundancy(measured)):

@@ -1,6 +1,5 @@
 """A confidence interval for the true entropy. docs/statistics.md has the proofs."""
 
-import hashlib
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._solvers.marginal import balanced
 from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
 from .bounds import checked_confidence, why_not_counts
+from .dealing import dealt
 from .purity import LinearEstimate
 
 # The shots are dealt into hands of these shares. Each settles bets that the earlier ones chose.
@@ -118,14 +118,12 @@ def _balanced(measured: MeasurementMap, stake: Array, fits: list[Array] | None) 
 
 
 def _dealt(seen: Observations) -> Array:
-    """Return counts (hands, rows, outcomes), with each shot sent to a hand at random."""
     assert seen.shots is not None
     counts = np.rint(seen.frequencies * seen.shots).astype(np.int64)
     if counts.shape[1] == 1 and seen.rate_known:
         # The trials that missed a single effect are shots too.
         counts = np.hstack([counts, np.maximum(np.rint(seen.shots).astype(np.int64) - counts, 0)])
-    rng = np.random.default_rng(list(hashlib.sha256(counts.tobytes()).digest()))
-    return np.moveaxis(rng.multinomial(counts, _HANDS), -1, 0)
+    return dealt(counts, _HANDS)
 
 
 def _observed(seen: Observations, counts: Array) -> Observations | None:

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from scipy.stats import kstest
 
 from qiskit_vqt import TomographyData, reconstruct
+from qiskit_vqt._data import observations_of
+from qiskit_vqt._statistics.consistency import consistency
 from tests.simulation import (
     all_labels,
     depolarised,
@@ -31,6 +34,14 @@ def test_correct_data_get_roughly_uniform_p_values(shots, noise):
     values = np.array([reconstruct(data).goodness_of_fit for data in draws])
     assert np.mean(values < 0.05) <= 0.14
     assert 0.35 < values.mean() < 0.7
+
+
+def test_the_split_into_halves_biases_no_p_value(rng):
+    data, ket = simulated_data(6, shots=100)
+    seen = observations_of(data)
+    true = seen.expected(depolarised(ket, 0.05))
+    values = [consistency(seen.resampled(true, rng), true).p_value for _ in range(600)]
+    assert kstest(values, "uniform").pvalue > 1e-3
 
 
 def test_a_pure_state_in_few_settings_is_not_rejected():
