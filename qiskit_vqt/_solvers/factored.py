@@ -23,7 +23,7 @@ from .smooth_problem import DEPTH, SPARE, SmoothProblem, Survey
 from .solution import Solution, Status
 
 _MAX_ITERATIONS = 80_000
-_FIRST_EPOCH, _LONGEST_EPOCH = 12, 4000
+_FIRST_EPOCH, _LONGEST_EPOCH = 12, 150
 _FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000

@@ -64,7 +64,7 @@ def solved(seed):
 def main(arguments=None):
     parser = study_parser(__doc__)
     # The solvers were tuned on the seeds below this one.
-    parser.add_argument("--first", type=int, default=6000, help="the first problem's seed")
+    parser.add_argument("--first", type=int, default=8000, help="the first problem's seed")
     parser.add_argument("--count", type=int, default=2000)
     options = parser.parse_args(arguments)
     unit = unit_seconds(options.quick)
