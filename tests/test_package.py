@@ -15,11 +15,11 @@ from qiskit_vqt._solvers import vqt_admm
 from tests.simulation import simulated_data
 
 
-def test_importing_and_fitting_need_no_cvxpy_or_jax():
+def test_importing_and_fitting_need_no_heavy_library():
     script = (
         "import sys, qiskit_vqt as q;"
         "q.reconstruct(q.TomographyData.from_counts({'Z': {'0': 1}}), 'vqt_inf');"
-        "print('cvxpy' in sys.modules or 'jax' in sys.modules)"
+        "print(any(name in sys.modules for name in ('cvxpy', 'jax', 'joblib')))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 

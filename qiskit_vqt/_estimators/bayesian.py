@@ -7,7 +7,6 @@ from importlib.util import find_spec
 from typing import Any, Self
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from .._checks import check_jobs, seed_sequence, whole_number
 from .._data import Observations
@@ -70,6 +69,8 @@ class BayesianMean(Estimator):
 
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
         _check_usable(seen)
+        from joblib import Parallel, delayed
+
         from .._sampling.chains import compiled, run_chain
         from .._sampling.likelihood import likelihood_of
 

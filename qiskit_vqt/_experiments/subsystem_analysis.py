@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from qiskit.quantum_info import negativity
 from qiskit_experiments.database_service.device_component import Qubit
@@ -98,6 +97,8 @@ class SubsystemAnalysis(OnCallersWorkers):
         return results, [draw_device(shown, color)]
 
     def _fits(self, data: TomographyData) -> Iterator[tuple[Report | None, _Figures]]:
+        from joblib import Parallel, delayed  # Late, to keep our own import quick.
+
         options = self.options
         steps = steps_of(options.circuit)
         measured = {steps[at].qubits[0] for at in final_measurements(steps).values()}

@@ -3,8 +3,6 @@
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from joblib import parallel_config
-from joblib.parallel import get_active_backend
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 
@@ -17,6 +15,8 @@ class OnCallersWorkers(BaseAnalysis):
         self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
     ) -> ExperimentData:
         """Run the analysis, as the host does."""
+        from joblib.parallel import get_active_backend  # Late, to keep our own import quick.
+
         backend, n_jobs = get_active_backend()
         if n_jobs is None and type(backend).__name__ == "LokyBackend":
             return super().run(experiment_data, replace_results, **options)
@@ -27,6 +27,8 @@ class OnCallersWorkers(BaseAnalysis):
         return super(OnCallersWorkers, running).run(experiment_data, replace_results)
 
     def _workers(self) -> AbstractContextManager[Any]:
+        from joblib import parallel_config
+
         if self._backend_and_jobs is None:
             return nullcontext()
         backend, n_jobs = self._backend_and_jobs

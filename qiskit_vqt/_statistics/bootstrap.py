@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from .._arrays import Array, dagger, inner, spectrum_entropy
 from .._data import Observations, Target
@@ -46,6 +45,8 @@ def run_bootstrap(
     n_jobs: int | None,
 ) -> Bootstrap:
     """Refit one resample for each seed, so that the numbers do not depend on who runs which."""
+    from joblib import Parallel, delayed  # Late, to keep our own import quick.
+
     jobs = (delayed(_refit)(seen, estimator, fit, target, seed) for seed in seeds)
     samples: list[dict[str, float]] = []
     # Running sums of the deviations from the fit keep the memory at two matrices.
