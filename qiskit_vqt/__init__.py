@@ -1,7 +1,13 @@
 """The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
 
 from ._data import ProcessData, TomographyData
-from ._errors import ConvergenceError, IncompatibleDataError, InvalidDataError, TomographyError
+from ._errors import (
+    ConvergenceError,
+    IncompatibleDataError,
+    InvalidDataError,
+    TomographyError,
+    TomographyWarning,
+)
 from ._estimators import VQT, BayesianMean, MaxEnt, MaxLikMaxEnt, VQTInf
 from ._experiments import (
     PartialProcessTomography,
@@ -34,6 +40,7 @@ __all__ = [
     "SubsystemTomography",
     "TomographyData",
     "TomographyError",
+    "TomographyWarning",
     "VQTInf",
     "choose_settings",
     "entropy_bounds",
@@ -43,8 +50,3 @@ __all__ = [
     "reconstruct",
     "sic_povm",
 ]
-
-# Pickles and experiment JSON record a class's module. This one stays, whatever moves inside.
-for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __name__

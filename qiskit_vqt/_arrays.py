@@ -35,6 +35,12 @@ def project_to_simplex(values: Array) -> Array:
         support = kept
 
 
+def nearest_state(matrix: Array) -> Array:
+    """Return the density matrix nearest to a Hermitian matrix, in the Frobenius norm."""
+    values, vectors = np.linalg.eigh(matrix)
+    return from_spectrum(project_to_simplex(values), vectors)
+
+
 def spectrum_entropy(eigenvalues: Array) -> float:
     """Return the entropy of a spectrum, in nats."""
     positive = eigenvalues[eigenvalues > 0]

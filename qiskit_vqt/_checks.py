@@ -16,38 +16,43 @@ MAX_PROCESS_QUBITS = 5
 MAX_VQT_DIM, MAX_FULL_RANK_DIM = 2**11, 2**10
 MAX_OUTCOMES = 2**24
 MAX_DENSE_ENTRIES = 2**25
+# This many resamples give a standard error to 0.2% of itself.
+MAX_RESAMPLES = 100_000
+# Each worker is a process or a thread with copies of the data.
+MAX_JOBS = 1024
 # Counts stay exact as floats, and within reach of NumPy's samplers, up to here.
 _MAX_MAGNITUDE = 1e15
 
 
-def check_qubits(num_qubits: int) -> None:
+# Advice on a limit depends on what the function that was called can take.
+MEASURE_FEWER = "Measure fewer, with measurement_indices, or use SubsystemTomography."
+PREPARE_FEWER = "Prepare and measure fewer, with preparation_indices and measurement_indices."
+FIT_A_PART = "Reconstruct a part instead, with data.marginal(qubits) or --qubits."
+
+
+def check_qubits(num_qubits: int, advice: str = "") -> None:
     """Refuse more qubits than the limit."""
     if num_qubits > MAX_QUBITS:
-        raise InvalidDataError(
-            f"{num_qubits} qubits are too many; the limit is {MAX_QUBITS}. "
-            "Reconstruct a subsystem instead, with measurement_indices."
-        )
+        message = f"{num_qubits} qubits are too many; the limit is {MAX_QUBITS}. {advice}"
+        raise InvalidDataError(message.strip())
 
 
-def check_process(*dims: int) -> None:
+def check_process(*dims: int, advice: str = "") -> None:
     """Refuse a process whose input or output is past the limit."""
     if (dim := max(dims)) > 2**MAX_PROCESS_QUBITS:
         size = f"{dim.bit_length() - 1} qubits" if dim.bit_count() == 1 else f"dimension {dim}"
         raise InvalidDataError(
             f"a process on {size} is too large; the limit is {MAX_PROCESS_QUBITS} qubits in and "
-            "as many out. Prepare and measure fewer, with preparation_indices and "
-            "measurement_indices."
+            f"as many out. {advice}".strip()
         )
 
 
-def check_table(dim: int, num_outcomes: int) -> None:
+def check_table(dim: int, num_outcomes: int, advice: str = "") -> None:
     """Refuse a state, or a table of settings by outcomes, that is past the limit."""
     if dim > MAX_DIM:
         size = f"dimension 2^{dim.bit_length() - 1}" if dim.bit_count() == 1 else f"dimension {dim}"
-        raise InvalidDataError(
-            f"{size} is too large; the limit is {MAX_DIM} ({MAX_QUBITS} qubits). "
-            "Reconstruct a part instead, with data.marginal(qubits) or --qubits."
-        )
+        message = f"{size} is too large; the limit is {MAX_DIM} ({MAX_QUBITS} qubits). {advice}"
+        raise InvalidDataError(message.strip())
     if num_outcomes > MAX_OUTCOMES:
         raise InvalidDataError(
             f"the settings have {num_outcomes:,} outcomes in all; the limit is "
@@ -78,9 +83,11 @@ def number(value: Any, name: str, least: float = 0.0) -> float:
     return float(value)
 
 
-def whole_number(value: Any, name: str, least: int = 0) -> int:
-    """Return an integer that is at least ``least``. 2.0 counts, as job metadata holds such."""
+def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
+    """Return an integer within these limits. 2.0 counts, as job metadata holds such."""
     checked = number(value, name, least)
+    if most is not None and checked > most:
+        raise InvalidDataError(f"{name} is {checked:,.0f}; the limit is {most:,}.")
     if not checked.is_integer():
         raise InvalidDataError(f"{name} is {value}; expected a whole number.")
     return int(checked)
@@ -121,10 +128,18 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
 
 def check_jobs(n_jobs: Any) -> None:
     """Refuse a number of workers that joblib would not take."""
-    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+    is_count = isinstance(n_jobs, int | np.integer) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (is_count and 0 < abs(n_jobs) <= MAX_JOBS):
         raise InvalidDataError(
-            f"n_jobs is {quoted(n_jobs)}; expected a count, or -1 for all cores."
+            f"n_jobs is {quoted(n_jobs)}; expected a count up to {MAX_JOBS:,}, or -1 for all cores."
         )
+
+
+def flag(value: Any, name: str) -> bool:
+    """Return True or False. Python would take any other value, even "no", for one of them."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidDataError(f"{name} is {quoted(value)}; expected True or False.")
+    return bool(value)
 
 
 def qubit_list(values: Any, name: str, length: int | None = None) -> list[int]:

@@ -1,5 +1,8 @@
 """The errors that this package raises."""
 
+import inspect
+import os
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,12 +10,14 @@ from difflib import get_close_matches
 
 from qiskit_experiments.exceptions import AnalysisError
 
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
 
 class TomographyError(AnalysisError):
     """The base of this package's errors."""
 
     def __str__(self) -> str:
-        return str(self.message)
+        return printable(str(self.message))
 
 
 class InvalidDataError(TomographyError):
@@ -25,6 +30,23 @@ class IncompatibleDataError(TomographyError):
 
 class ConvergenceError(TomographyError):
     """A solver stopped before it reached the optimum."""
+
+
+class TomographyWarning(UserWarning):
+    """The base of this package's warnings."""
+
+
+def warn(message: str) -> None:
+    """Issue a ``TomographyWarning`` that points at the first line outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), TomographyWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Return text for a terminal: control and invisible characters become their escapes."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 import ast
+import inspect
 import io
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -71,3 +73,23 @@ def test_a_fit_in_another_thread_restores_the_threads():
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(reconstruct, [simulated_data(3)[0]] * 4))
     assert threadpool_info() == before
+
+
+@pytest.mark.parametrize("name", qiskit_vqt.__all__)
+def test_every_public_name_has_its_source(name):
+    assert re.search(rf"(class|def) {name}\b", inspect.getsource(getattr(qiskit_vqt, name)))
+
+
+@pytest.mark.parametrize(
+    ("options", "limit"),
+    [
+        ({"bootstrap": 10**9}, "100,000"),
+        ({"bootstrap": 2, "n_jobs": 10**6}, "1,024"),
+        ({"estimator": "bayesian", "chains": 10**6}, "64"),
+        ({"estimator": "bayesian", "warmup": 10**9}, "100,000"),
+        ({"estimator": "bayesian", "draws": 10**5, "chains": 64}, "2,097,152"),
+    ],
+)
+def test_work_without_end_is_refused(options, limit):
+    with pytest.raises(qiskit_vqt.InvalidDataError, match=limit):
+        reconstruct(simulated_data(2)[0], **options)

@@ -14,6 +14,7 @@ from tests.benchmarks import (
     loading,
     paper,
     process,
+    readout,
     report_speed,
     speed,
     subsystems,
@@ -45,6 +46,10 @@ def test_the_accuracy_study_runs(tmp_path, capsys):
 
 def test_the_coverage_study_runs(tmp_path, capsys):
     assert re.search(r"\| ghz \| damping \| \d+\.\d%, 0\.\d+", quick(coverage, tmp_path, capsys))
+
+
+def test_the_readout_study_runs(tmp_path, capsys):
+    assert "factor of 2 | haar | 100.0%, 0." in quick(readout, tmp_path, capsys)
 
 
 def test_the_speed_benchmark_runs(tmp_path, capsys):

@@ -10,6 +10,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from .._arrays import Array
+from .classical import Cell
 from .steps import Step, steps_of
 
 
@@ -40,34 +41,44 @@ class Wiring:
         gates: dict[int, list[Step]] = {}
         for step in steps_of(self.circuit):
             if step.name == "barrier":
+                if not _is_hosts(step):
+                    break
                 turns = _unitaries([gates.get(qubit, []) for qubit in step.qubits])
                 return None if turns is None else turns[:, :, 0]
             if step.name == "reset":
                 gates.pop(step.qubits[0], None)
-            elif step.name != "delay":
+            elif not step.is_idle:
                 if not _is_local(step):
                     break
                 gates.setdefault(step.qubits[0], []).append(step)
         return None
 
     @cached_property
-    def _measurements(self) -> dict[int, tuple[int, list[Step] | None]]:
+    def _measurements(self) -> dict[Cell, tuple[int, list[Step] | None]]:
         # The host sets the rotations of a basis between two barriers.
         since: dict[int, list[Step] | None] = {}
         before: dict[int, list[Step] | None] = {}
-        found = {}
+        found: dict[Cell, tuple[int, list[Step] | None]] = {}
         for step in steps_of(self.circuit):
+            for clbit in step.clbits:
+                found.pop(clbit, None)  # It no longer holds what an earlier measurement read.
             for qubit in step.qubits:
                 gates = since.get(qubit)
-                if step.name == "measure":
+                if step.name == "measure" and not step.conditions:
                     is_fenced = gates == [] and before.get(qubit) is not None
                     found[step.clbits[0]] = qubit, before[qubit] if is_fenced else None
                     since[qubit] = None
                 elif step.name == "barrier":
-                    before[qubit], since[qubit] = gates, []
-                elif gates is not None and step.name != "delay":
+                    before[qubit] = gates
+                    since[qubit] = [] if _is_hosts(step) else None
+                elif gates is not None and not step.is_idle:
                     since[qubit] = [*gates, step] if _is_local(step) else None
         return found
+
+
+def _is_hosts(barrier: Step) -> bool:
+    """Twirling adds labelled barriers, and moves the gates around them into parameters."""
+    return barrier.operation.label is None
 
 
 def _is_local(step: Step) -> bool:

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._errors import TomographyError
+from .._errors import TomographyError, printable
 from . import demo, fit
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"qiskit-vqt: error: {_one_line(message)} (see {self.prog} --help)\n")
+        self.exit(2, f"qiskit-vqt: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -45,13 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (TomographyError, OSError, MemoryError) as error:
-        print(f"qiskit-vqt: error: {_one_line(str(error) or 'out of memory')}", file=sys.stderr)
+        print(f"qiskit-vqt: error: {printable(str(error) or 'out of memory')}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("qiskit-vqt: interrupted", file=sys.stderr)
         return 130
     return 0
-
-
-def _one_line(message: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in message)

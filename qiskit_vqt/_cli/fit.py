@@ -10,21 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from .._data import AnyData, ProcessData, observations_of
-from .._data.calibrations import reported_matrix
 from .._data.channels import qiskit_target, target_of
-from .._errors import InvalidDataError, located, malformed_as
+from .._errors import InvalidDataError, located, malformed_as, printable
 from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
 from .._files import read_literal, write_atomically
 from .._readers.files.targets import read_target
 from .._readers.load import read_states
 from .._readers.options import Options
 from .._report import Report, reconstruct
-from .summary import state_name, summary_table
+from .summary import state_names, summary_table
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 _LOAD_OPTIONS = (
     "settings", "register", "shots", "qubit_order", "circular", "physical_qubits",
-    "measurement_indices", "column", "twirled",
+    "measurement_indices", "column", "twirled", "preparation_error", "readout_tolerance",
 )  # fmt: skip
 
 
@@ -57,6 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--mitigate", action=argparse.BooleanOptionalAction, help="require or ignore the job's own")
     add = group.add_argument
+    add("--preparation-error", type=float, metavar="P", help="the calibration's, at most")
+    add(
+        "--readout-tolerance",
+        type=float,
+        metavar="F",
+        help="true rates are within this factor (default: 2 if reported by a device, else 1)",
+    )
     add("--twirled", action=argparse.BooleanOptionalAction, help="if the file does not say")
     add("--physical-qubits", type=_qubits, metavar="3,2", help="if --readout is keyed by qubit")
     add("--measurement-indices", type=_qubits, metavar="1,0", help="as given to the experiment")
@@ -101,7 +107,7 @@ def run(options: argparse.Namespace) -> None:
     readout = options.mitigate if options.readout is None else _read_readout(options.readout)
     reading = {name: getattr(options, name) for name in _LOAD_OPTIONS}
     states = read_states(options.files, Options(readout, **reading), by_condition=True)
-    names = [state_name(key) for key in states]
+    names = state_names(list(states))
     outputs = [
         [_numbered(path, number, len(states)) for path in (options.output, options.plot)]
         for number in range(1, len(states) + 1)
@@ -111,9 +117,10 @@ def run(options: argparse.Namespace) -> None:
     for name, data in zip(names, states.values(), strict=True):
         with located(name):
             reports.append(_report(data, estimator, options))
-    for report, (output, plot) in zip(reports, outputs, strict=True):
+    for name, report, (output, plot) in zip(names, reports, outputs, strict=True):
         if output is not None:
-            report.save(output)
+            notes = (f"This is {name}",) if len(reports) > 1 else ()
+            report._with_notes([*notes, *report.notes]).save(output)
         if plot is not None:
             picture = io.BytesIO()
             report.plot().savefig(picture, format=_suffix(plot), dpi=120)
@@ -123,7 +130,7 @@ def run(options: argparse.Namespace) -> None:
     elif options.json:
         print(json.dumps({n: r.__json_encode__() for n, r in zip(names, reports, strict=True)}))
     else:
-        print(*(f"{n}\n{r}\n" for n, r in zip(names, reports, strict=True)), sep="\n")
+        print(*(f"{printable(n)}\n{r}\n" for n, r in zip(names, reports, strict=True)), sep="\n")
         print(summary_table(names, reports))
 
 
@@ -182,17 +189,10 @@ def _same_file(first: str, second: str) -> bool:
 def _read_readout(path: str) -> Any:
     with located(path), malformed_as("this is not a readout calibration"):
         given = read_literal(path)
-        if isinstance(given, dict) and isinstance(given.get("qubits"), list):
-            return _reported_matrices(given["qubits"])
-        if isinstance(given, dict) and not any(isinstance(each, dict) for each in given.values()):
+        is_by_qubit = isinstance(given, dict) and "qubits" not in given
+        if is_by_qubit and not any(isinstance(each, dict) for each in given.values()):
             return {int(qubit): matrix for qubit, matrix in given.items()}
     return given
-
-
-def _reported_matrices(qubits: list[Any]) -> dict[int, Any]:
-    """Return the matrices in a device's properties, as IBM's service and ``to_dict`` give them."""
-    matrices = (reported_matrix({row["name"]: row["value"] for row in rows}) for rows in qubits)
-    return {qubit: matrix for qubit, matrix in enumerate(matrices) if matrix}
 
 
 def _suffix(path: str) -> str:

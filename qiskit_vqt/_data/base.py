@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from math import prod
 from typing import Any, Self, TypeVar
 
@@ -15,11 +16,14 @@ from .calibrations import ReadoutSource
 from .labels import OBSERVABLE_LETTERS, index_labels
 from .observations import Observations
 from .outcomes import Outcomes
+from .pickles import pickled_records
 from .pooling import Pool
+from .readout import Calibration, Readout
 from .records import AnyRecord, Record
-from .storage import encode_data, write_document
+from .storage import decode_data, encode_data, write_document
 
 Name = TypeVar("Name")
+SomeRecord = TypeVar("SomeRecord", bound=AnyRecord)
 
 
 class Data:
@@ -34,24 +38,46 @@ class Data:
             )
         self._pool = pool
 
-    def with_readout(self, readout: Any, *, physical_qubits: Sequence[int] | None = None) -> Self:
+    def with_readout(
+        self,
+        readout: Any,
+        *,
+        physical_qubits: Sequence[int] | None = None,
+        preparation_error: float | None = None,
+        readout_tolerance: float | None = None,
+    ) -> Self:
         """Return the same counts with readout errors in the measurement model.
 
+        The data remember where the errors came from, and every interval allows for that.
+
         Args:
-            readout: A backend, its properties or its ``Target``; a local or a correlated
-                mitigator; calibration counts, as ``{"00": counts, "11": counts}``; or matrices
-                P(read | actual): a full one, a list of 2×2 ones with qubit 0 first, or a
-                mapping from physical qubits. It replaces any earlier readout errors.
+            readout: Calibration counts, as ``{"00": counts, "11": counts}``, whose shot noise
+                counts. Or reported rates: a backend, its properties or its ``Target``. Or
+                matrices P(read | actual) that you vouch for: a mitigator, a full matrix, a list
+                of 2×2 ones with qubit 0 first, or a mapping from physical qubits. It replaces any
+                earlier readout errors.
             physical_qubits: The device's qubits that were measured, qubit 0 first, if the data
                 do not record them.
+            preparation_error: At most this much of each rate was a wrong preparation in the
+                calibration, and not a wrong reading. The default is 0.
+            readout_tolerance: Each true rate is within this factor of the one that is given. The
+                default is 2 for reported rates, and otherwise 1, which means no further error.
         """
         source = ReadoutSource(readout)
         records = [misread(record, source, physical_qubits) for record in self._pool.records]
-        return type(self)(Pool(records))
+        return type(self)(Pool(with_uncertainty(records, preparation_error, readout_tolerance)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the data as versioned JSON, atomically. :func:`load` reads it back."""
-        write_document(path, {"data": encode_data(self._pool)})
+        """Write the data as versioned JSON, atomically, unless :func:`load` would refuse it."""
+        write_document(
+            path, {"data": encode_data(self._pool)}, lambda saved: decode_data(saved["data"])
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"records": self._pool.records}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._pool = Pool(pickled_records(state))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
@@ -96,6 +122,41 @@ def misread(
     return replace(record, qubits=qubits, readout=readout)
 
 
+def with_uncertainty(
+    records: Sequence[SomeRecord], preparation_error: float | None, tolerance: float | None
+) -> list[SomeRecord]:
+    """Return the records with the systematic errors that the user declares for their readout."""
+    if preparation_error is None and tolerance is None:
+        return list(records)
+
+    @cache
+    def declared(calibration: Calibration) -> Calibration:
+        uncertainty = calibration.uncertainty.declared(preparation_error, tolerance)
+        return replace(calibration, uncertainty=uncertainty)
+
+    @cache
+    def changed(readout: Readout) -> Readout:
+        return replace(readout, calibration=declared(readout.calibration))
+
+    found: list[Any] = [
+        replace(each, readout=changed(each.readout))
+        for each in records
+        if isinstance(each, Record) and each.readout
+    ]
+    if len(found) < len(records):
+        raise InvalidDataError(
+            f"{'preparation_error' if tolerance is None else 'readout_tolerance'} describes "
+            "readout errors, and none are mitigated here. Give them as readout, or run the "
+            "experiment with calibrate=True."
+        )
+    return found
+
+
+def without_readout(pool: Pool) -> Pool:
+    """Return the counts as if they had been read without error."""
+    return Pool([replace(record, readout=None) for record in pool.counted])
+
+
 def describe(pool: Pool) -> list[str]:
     """Return how much was measured, in a few phrases."""
     model = pool.model
@@ -130,4 +191,7 @@ def counts_by(names: Sequence[Name], pool: Pool) -> dict[Name, dict[str, float]]
     pooled = {name: Outcomes.joined(repeats) for name, repeats in runs.items()}
     if not pool.counted[0].has_shots:
         pooled = {key: replace(n, counts=n.counts / n.total) for key, n in pooled.items()}
+    elif all(outcomes.total == 1 for outcomes in pooled.values()):
+        # As floats, single shots would be read back as probabilities.
+        return {name: dict.fromkeys(each.as_mapping(), 1) for name, each in pooled.items()}
     return {name: outcomes.as_mapping() for name, outcomes in pooled.items()}

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 from .._arrays import Array
-from .._checks import check_qubits, check_table, finite_array, qubit_list
+from .._checks import MEASURE_FEWER, check_qubits, check_table, finite_array, qubit_list
 from .._errors import InvalidDataError
 from .calibrations import ReadoutSource
 from .data import TomographyData
@@ -67,7 +67,7 @@ def fitter_records(
             f"there are {len(preparations)} preparations for {len(settings)} settings."
         )
     width = settings.shape[1]
-    check_qubits(width)
+    check_qubits(width, MEASURE_FEWER)
     read = tuple(
         qubit_list(range(width) if qubits is None else qubits, "measurement_qubits", width)
     )

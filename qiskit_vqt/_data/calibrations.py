@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
@@ -18,8 +18,9 @@ from .._errors import InvalidDataError, located, quoted
 from .labels import outcomes_of
 from .outcomes import Outcomes
 from .readout import Calibration, Readout
+from .reported import Device, listed_calibration
+from .uncertainty import Uncertainty
 
-_SIMULATOR = re.compile("qiskit_aer|fake_provider")
 _COUNTS_ADVICE = 'Give calibration counts by prepared state, as {"00": counts, "11": counts}.'
 
 
@@ -31,7 +32,6 @@ class ReadoutSource:
         self._is_device = isinstance(given, BackendV2 | Target) or hasattr(given, "qubit_property")
         self._calibration = None if self._is_device else _calibration(given)
         self._known: dict[Any, Readout] = {}
-        self._simulated: dict[int | None, Any] | None = None
 
     @property
     def is_by_qubit(self) -> bool:
@@ -48,40 +48,18 @@ class ReadoutSource:
         """Return one circuit's errors. ``ran_directly`` is through a simulator's ``run``."""
         key = width, qubits, is_twirled, ran_directly
         if key not in self._known:
-            calibration = self._calibration or self._reported(qubits, ran_directly)
+            calibration = self._calibration or self._device.calibration(qubits, ran_directly)
+            if is_twirled and calibration.uncertainty.is_mean_only:
+                # Twirling leaves only the mean of the two rates.
+                known = replace(calibration.uncertainty, is_mean_only=False)
+                calibration = replace(calibration, uncertainty=known)
             places = _places(calibration, width, qubits, isinstance(self._given, Mapping))
-            self._known[key] = Readout(calibration, places, is_twirled).checked()
+            self._known[key] = Readout(calibration, places, is_twirled)
         return self._known[key]
 
-    def _reported(self, qubits: tuple[int, ...] | None, ran_directly: bool) -> Calibration:
-        if qubits is None:
-            raise InvalidDataError(
-                "a device's readout errors need physical_qubits, the device's qubits that were "
-                "measured: this source does not record them."
-            )
-        given, properties = self._given, None
-        if self._simulated is None:
-            self._simulated = _noise_model_errors(given)
-        if not isinstance(given, BackendV2 | Target):
-            properties = given
-        # A fake backend reports its device's two rates, but its sampler simulates their mean.
-        elif ran_directly or not any(_SIMULATOR.search(k.__module__) for k in type(given).__mro__):
-            with suppress(AttributeError, QiskitError):
-                properties = given.properties()
-        target = given.target if isinstance(given, BackendV2) else given
-        matrices = []
-        for qubit in qubits:
-            matrix = _rates(qubit, properties, target)
-            if self._simulated:
-                matrix = self._simulated.get(qubit, self._simulated.get(None, np.eye(2)))
-            if matrix is None:
-                raise InvalidDataError(
-                    f"the calibration of qubit {qubit} is missing: "
-                    f"{getattr(given, 'name', 'the device')} reports no readout error. Give "
-                    "matrices or calibration counts as readout."
-                )
-            matrices.append(_checked(matrix, f"qubit {qubit}"))
-        return Calibration(np.array(matrices), qubits=qubits)
+    @cached_property
+    def _device(self) -> Device:
+        return Device(self._given)
 
 
 def counted_calibration(
@@ -104,10 +82,22 @@ def counted_calibration(
             f"and in 1, as MitigatedStateTomography runs; found {quoted([r[0] for r in runs])}."
         )
     is_counted = any(outcomes.total > 1.5 for _, outcomes in runs)
-    return Calibration(np.maximum(tables, 0), is_counted, qubits)
+    uncertainty = Uncertainty("counted" if is_counted else "given")
+    return Calibration(np.maximum(tables, 0), is_counted, qubits, uncertainty)
+
+
+def recounted(mitigator: LocalReadoutMitigator, shots: float) -> Calibration:
+    """Return the counts behind a mitigator that was calibrated with this many shots."""
+    calibration = _calibration(mitigator)
+    counts = shots * calibration.tables
+    return replace(calibration, tables=counts, is_counted=True, uncertainty=Uncertainty("counted"))
 
 
 def _calibration(given: Any) -> Calibration:
+    if isinstance(given, Calibration):
+        return given
+    if isinstance(given, Mapping) and isinstance(given.get("qubits"), list):
+        return listed_calibration(given["qubits"])
     if isinstance(given, CorrelatedReadoutMitigator):
         # Its assignment_matrix method ignores the order of the qubits.
         matrix, qubits = given.settings["assignment_matrix"], tuple(given.settings["qubits"])
@@ -175,35 +165,6 @@ def _places(
                 f"to say which {width} were measured, and in what order."
             )
     return calibration.places(qubits)
-
-
-def reported_matrix(values: Mapping[str, Any]) -> list[list[float]] | None:
-    """Return a qubit's matrix from its properties: the two error rates, or else their mean."""
-    up, down = values.get("prob_meas1_prep0"), values.get("prob_meas0_prep1")
-    if up is None or down is None:
-        up = down = values.get("readout_error")
-    return None if up is None or down is None else [[1 - up, down], [up, 1 - down]]
-
-
-def _rates(qubit: int, properties: Any, target: Any) -> list[list[float]] | None:
-    values = {}
-    if isinstance(target, Target):
-        values["readout_error"] = getattr(target.get("measure", {}).get((qubit,)), "error", None)
-    with suppress(AttributeError, KeyError, QiskitError):
-        values |= {name: each[0] for name, each in properties.qubit_property(qubit).items()}
-    return reported_matrix(values)
-
-
-def _noise_model_errors(backend: Any) -> dict[int | None, Any]:
-    """Return what an Aer simulator simulates, by qubit; None stands for all the others."""
-    is_aer = any(kind.__module__.startswith("qiskit_aer") for kind in type(backend).__mro__)
-    model = getattr(backend.options, "noise_model", None) if is_aer else None
-    errors: dict[int | None, Any] = {}
-    for error in model.to_dict()["errors"] if model else []:
-        if error["type"] == "roerror":
-            for qubits in error.get("gate_qubits", [[None]]):
-                errors |= dict.fromkeys(qubits, np.transpose(error["probabilities"]))
-    return errors
 
 
 def _checked(matrix: Any, owner: str, size: int = 2) -> Array:

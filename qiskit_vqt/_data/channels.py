@@ -22,10 +22,10 @@ from qiskit.quantum_info import (
 
 from .._arrays import Array
 from .._checks import check_process, finite_array
-from .._circuits.simulation import choi_state
+from .._circuits.simulation import UnsimulatedError, ideal_states
 from .._errors import InvalidDataError
 from .._maps.coordinates import Kronecker, product_coordinates
-from .target import NOT_SIMULATED, Target, unmeasured_steps
+from .target import Target, circuit_of, unmeasured_steps
 
 CHANNELS = (Chi, Choi, Kraus, PTM, Stinespring, SuperOp)
 _ROUNDING = 1e-2
@@ -47,9 +47,7 @@ def channel_target(target: Any, inputs: int, outputs: int) -> Target:
     if getattr(target, "num_qubits", None) and not isinstance(target, QuantumCircuit):
         _check_size((2**target.num_qubits,) * 2, inputs, outputs)
     if isinstance(target, Instruction):
-        circuit = QuantumCircuit(target.num_qubits, target.num_clbits)
-        circuit.append(target, circuit.qubits, circuit.clbits)
-        target = circuit
+        target = circuit_of(target)
     if isinstance(target, QuantumCircuit):
         return Target.of(_circuit_choi(target, inputs, outputs))
     if isinstance(target, CHANNELS) or hasattr(target, "to_quantumchannel"):
@@ -116,9 +114,10 @@ def _circuit_choi(circuit: QuantumCircuit, inputs: int, outputs: int) -> Any:
     if 2 ** len(starts) != inputs:
         _check_size((2 ** len(starts),) * 2, inputs, outputs)
     steps, ends = unmeasured_steps(circuit, outputs)
-    if (state := choi_state(steps, starts, ends)) is None:
-        raise InvalidDataError(f"{NOT_SIMULATED} Give the target as a unitary or a channel.")
-    return state
+    try:
+        return ideal_states(steps, ends, starts)[0]
+    except UnsimulatedError as error:
+        raise InvalidDataError(f"{error} Give the target as a unitary or a channel.") from error
 
 
 def _check_size(found: tuple[int, ...], inputs: int, outputs: int) -> None:

@@ -13,7 +13,6 @@ from .marginal import marginal
 from .pauli import count_records, expectation_record
 from .pooling import Pool
 from .records import RATES_NOTE, EffectRecord
-from .storage import records_of
 from .unitaries import unitary_records
 
 
@@ -50,7 +49,10 @@ class TomographyData(Data):
         *,
         shots: float | Mapping[str, float] | None = None,
     ) -> Self:
-        """Return the data of Pauli expectation values, each from ``shots`` shots of its own.
+        """Return the data of Pauli expectation values, each the mean of ``shots`` shots.
+
+        The intervals allow that strings which one setting reads share their shots, as an
+        Estimator's do.
 
         >>> TomographyData.from_expectations({"XZ": 0.31, "IY": -0.02}, shots=4000)
         <TomographyData: 2 qubits, 2 of 15 expectation values, 8,000 shots>
@@ -131,10 +133,6 @@ class TomographyData(Data):
         if pool.model is None or labels is None:
             return None
         return counts_by(labels, pool)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle of format 1 holds only the dense table.
-        self._pool = state.get("_pool") or Pool(records_of(state["_observations"]))
 
     def __str__(self) -> str:
         qubits = self.num_qubits

@@ -9,6 +9,7 @@ from .._checks import check_dense, finite_array, positive_number
 from .._errors import InvalidDataError
 from .._maps import DenseMap
 from .observations import Observations, observed_counts
+from .sharing import outcomes_per_setting
 
 _ROUNDING = 1e-6
 # Noise and corrections can carry a probability a little past its range.
@@ -47,8 +48,12 @@ def effect_observations(
             f"probabilities[{excess.argmax()}] is {values[excess.argmax()]:g}, which no state "
             "gives. If these are counts, pass them as counts."
         )
-    totals = None if shots is None else np.full((len(values), 1), positive_number(shots, "shots"))
-    return Observations(DenseMap(matrices[:, None]), values[:, None], totals, others)
+    if shots is None:
+        return Observations(DenseMap(matrices[:, None]), values[:, None], None, others)
+    table = values.reshape(-1, outcomes_per_setting(matrices, values))
+    measured = DenseMap(matrices.reshape(*table.shape, *matrices.shape[1:]))
+    totals = np.full((len(table), 1), positive_number(shots, "shots"))
+    return Observations(measured, table, totals, others)
 
 
 def effect_matrices(effects: Any, name: str) -> Array:

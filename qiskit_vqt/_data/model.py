@@ -1,5 +1,6 @@
 """The measurement model of a table of counts: each row's setting and readout errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,7 +12,7 @@ from .._maps import DenseMap, LocalBasis, MeasurementMap, MisreadMap, ProductMap
 from .._maps.prepared import PreparedBasis, prepared_effects
 from .bases import Basis, SiteBasis, distinct_povms
 from .preparations import Preparation, with_standard
-from .readout import Readout
+from .readout import Calibration, Readout
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Model:
         """Whether the readout errors come from counts, which have a shot noise of their own."""
         return any(readout.calibration.is_counted for readout in self.readouts)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether any readout errors are taken as they are."""
+        return all(readout.calibration.uncertainty.is_exact for readout in self.readouts)
+
     def maps(self) -> tuple[MeasurementMap, DenseMap | None]:
         """Return the map of the rows and, unless it knows them itself, of the other settings."""
         basis, readouts = self.basis, self.readouts
@@ -47,9 +53,23 @@ class Model:
 
     def recalibrated(self, rng: np.random.Generator) -> Self:
         """Return the model with each calibration drawn again, once for all that use it."""
-        sources = dict.fromkeys(readout.calibration for readout in self.readouts)
-        drawn = {calibration: calibration.resampled(rng) for calibration in sources}
-        readouts = (replace(each, calibration=drawn[each.calibration]) for each in self.readouts)
+        return self._with_each_calibration(lambda calibration: calibration.resampled(rng))
+
+    def shifted(self, rng: np.random.Generator, position: float | None = None) -> Self:
+        """Return the model with rates within their systematic limits, by default at random."""
+
+        def shift(calibration: Calibration) -> Calibration:
+            if not calibration.uncertainty.is_systematic:
+                return calibration
+            shape = calibration.tables.shape
+            return calibration.shifted(rng.random(shape) if position is None else position)
+
+        return self._with_each_calibration(shift)
+
+    def _with_each_calibration(self, change: Callable[[Calibration], Calibration]) -> Self:
+        distinct = {each.calibration.identity: each.calibration for each in self.readouts}
+        changed = {identity: change(each) for identity, each in distinct.items()}
+        readouts = (replace(r, calibration=changed[r.calibration.identity]) for r in self.readouts)
         return replace(self, readouts=tuple(readouts))
 
 

@@ -1,5 +1,6 @@
 """Frequencies with the map that predicts them: all that an estimator knows of the data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,9 @@ from .._arrays import Array
 from .._losses import LeastSquares, Loss, Multinomial, RateFree
 from .._maps import DenseMap, MeasurementMap, PauliObservables, ProductMap
 from .model import Model
+from .readout import Readout
 from .repeats import Agreement
+from .sharing import most_together
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +20,7 @@ class Observations:
     """A table of frequencies, settings by outcomes.
 
     A row is a whole POVM with multinomial counts or, in a table of one column, a single
-    effect with a Poisson count. ``shots`` is a column, or None for bare probabilities. Unless
+    effect with trials of its own. ``shots`` is a column, or None for bare probabilities. Unless
     ``rate_known``, the frequencies are probabilities only up to a common factor. Counts of
     settings keep the ``model`` that gave their map, and the ``agreement`` of their repeats.
     """
@@ -43,6 +46,34 @@ class Observations:
     def dims(self) -> tuple[int, ...]:
         """The subsystems' dimensions, least significant first."""
         return self.measured.dims
+
+    @property
+    def readouts(self) -> tuple[Readout, ...]:
+        """The readout errors in the measurement model; none unless they are mitigated."""
+        return self.model.readouts if self.model else ()
+
+    def with_readouts(self, readouts: Sequence[Readout]) -> "Observations":
+        """Return the same counts, read with other errors in the place of ``readouts``."""
+        assert self.model is not None
+        model = replace(self.model, readouts=tuple(readouts))
+        return replace(self, measured=model.maps()[0], model=model)
+
+    @cached_property
+    def sharing(self) -> Array:
+        """For each row, how many rows may have been computed from one of its shots."""
+        strings = self.pauli_strings
+        return np.ones((self.measured.shape[0], 1)) if strings is None else most_together(strings)
+
+    @cached_property
+    def independent(self) -> "Observations":
+        """The data with each shared shot divided among its rows.
+
+        By Finner's inequality, Ann. Probab. 20, 1893 (1992), a product of the rows' likelihood
+        ratios then has at most the mean that it would have with independent shots.
+        """
+        if self.shots is None or self.sharing.max() == 1:
+            return self
+        return replace(self, shots=self.shots / self.sharing)
 
     @property
     def pauli_settings(self) -> Array | None:
@@ -88,21 +119,32 @@ class Observations:
         assert self.shots is not None
         expected = np.maximum(expected, 0)
         if expected.shape[1] == 1:
-            counts = rng.poisson(self.shots * expected)
-            # With no count at all there is no rate, and such data are never accepted.
-            while not (self.rate_known or counts.any()):
-                counts = rng.poisson(
-                    max(1, 1 / (self.shots * expected).sum()) * self.shots * expected
-                )
-            return replace(self, frequencies=counts / self.shots)
+            return replace(self, frequencies=self._single_frequencies(expected, rng))
         shots = np.maximum(np.rint(self.shots), 1)
         shares = expected / expected.sum(axis=1, keepdims=True)
         counts = rng.multinomial(shots[:, 0].astype(np.int64), shares)
         drawn = replace(self, frequencies=counts / shots, shots=shots)
         if self.model is None or not self.model.is_counted:
             return drawn
-        model = self.model.recalibrated(rng)
-        return replace(drawn, measured=model.maps()[0], model=model)
+        return drawn.with_readouts(self.model.recalibrated(rng).readouts)
+
+    def _single_frequencies(self, expected: Array, rng: np.random.Generator) -> Array:
+        """Draw single effects: binomial trials or, at an unknown rate, Poisson counts."""
+        assert self.shots is not None
+        if self.rate_known:
+            trials = np.maximum(np.rint(self.shots), 1).astype(np.int64)
+            # An effect above the identity stands for several counts in a trial.
+            counts = rng.binomial(trials, np.minimum(expected, 1))
+            is_probability = np.linalg.eigvalsh(self.measured.effects())[:, -1:] < 1 + 1e-6
+            if not is_probability.all():
+                counts = np.where(is_probability, counts, rng.poisson(trials * expected))
+            return counts / trials
+        means = self.shots * expected
+        counts = rng.poisson(means)
+        # With no count at all there is no rate, and such data are never accepted.
+        while not counts.any():
+            counts = rng.poisson(max(1, 1 / means.sum()) * means)
+        return counts / self.shots
 
     @cached_property
     def _flat_totals(self) -> Array:

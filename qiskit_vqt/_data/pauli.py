@@ -12,7 +12,7 @@ from .._maps import PauliObservables, ProductMap
 from .labels import OBSERVABLE_LETTERS, clean_label, label_indices, outcomes_of
 from .observations import Observations
 from .outcomes import Outcomes
-from .records import RATES_NOTE, EffectRecord, Record
+from .records import RATES_NOTE, SHARES_NOTE, EffectRecord, Record
 
 # Rounded probabilities miss 1 by a little, and corrected expectation values can pass it.
 SUM_TOLERANCE = 0.02
@@ -29,23 +29,51 @@ def count_records(counts: Any, shots: Any) -> list[Record]:
         )
     pairs = [(clean_label(label), outcomes) for label, outcomes in pairs]
     label_indices(label for label, _ in pairs)
-    return run_records([(label, outcomes_of(each, label)) for label, each in pairs], shots)
+    runs = [(label, outcomes_of(each, label)) for label, each in pairs]
+    are_shares = are_certainties((each for _, each in runs), (each for _, each in pairs))
+    return run_records(runs, shots, are_shares)
 
 
-def run_records(runs: Sequence[tuple[str, Outcomes]], shots: Any) -> list[Record]:
-    """Return the records of clean labels with their counts, or with their probabilities."""
+def are_certainties(runs: Iterable[Outcomes], given: Iterable[Any]) -> bool:
+    """Whether these are probabilities that all happen to be 0.0 or 1.0, and not single shots.
+
+    ``given`` has each run's values as the user wrote them, in a mapping or a list.
+    """
+    if any(outcomes.total != 1 for outcomes in runs):
+        return False
+    values = (each.values() if isinstance(each, Mapping) else each for each in given)
+    return any(isinstance(value, float | np.floating) for each in values for value in each)
+
+
+def run_records(
+    runs: Sequence[tuple[str, Outcomes]], shots: Any, are_shares: bool = False
+) -> list[Record]:
+    """Return the records of clean labels with their counts, or with their probabilities.
+
+    ``are_shares`` says that the values are known to be no counts, whatever they add up to.
+    """
     settings = label_indices(label for label, _ in runs)
-    has_shots, notes = True, []
+    has_shots, note = True, ""
     if shots is not None:
         given = _shots_by_label(shots, (label for label, _ in runs))
-        runs = [(label, _scaled(label, outcomes, given[label])) for label, outcomes in runs]
-    elif not all((each.counts == np.rint(each.counts)).all() for _, each in runs):
-        has_shots = not all(sums_to_one(outcomes.total) for _, outcomes in runs)
-        notes = [RATES_NOTE] if has_shots else []
+        runs = [(label, _scaled(label, each, given[label], are_shares)) for label, each in runs]
+    else:
+        has_shots, note = judge_values([outcomes for _, outcomes in runs], are_shares)
     return [
-        Record(tuple(setting), outcomes, has_shots=has_shots, notes=tuple(notes))
+        Record(tuple(setting), outcomes, has_shots=has_shots, notes=(note,) if note else ())
         for setting, (_, outcomes) in zip(settings.tolist(), runs, strict=True)
     ]
+
+
+def judge_values(runs: Sequence[Outcomes], are_shares: bool) -> tuple[bool, str]:
+    """Return whether values that came with no number of shots stand for shots, and any note."""
+    if not are_shares and all((each.counts == np.rint(each.counts)).all() for each in runs):
+        return True, ""
+    if all(sums_to_one(each.total) for each in runs):
+        return False, ""
+    if are_shares or all(sums_to_one(each.total / 100) for each in runs):
+        return False, SHARES_NOTE
+    return True, RATES_NOTE
 
 
 def sums_to_one(total: float) -> bool:
@@ -53,9 +81,9 @@ def sums_to_one(total: float) -> bool:
     return abs(total - 1) <= SUM_TOLERANCE
 
 
-def _scaled(label: str, outcomes: Outcomes, shots: float) -> Outcomes:
+def _scaled(label: str, outcomes: Outcomes, shots: float, are_shares: bool) -> Outcomes:
     total = outcomes.total
-    if not (sums_to_one(total) or sums_to_one(total / shots) or sums_to_one(total / 100)):
+    if not (are_shares or any(sums_to_one(total / unit) for unit in (1, 100, shots))):
         raise InvalidDataError(
             f'the values of setting "{label}" add up to {total:g}; with shots, expected '
             f"probabilities that add up to 1 or to 100 per cent, or {shots:g} counts."
@@ -85,7 +113,9 @@ def expectation_record(expectations: Any, shots: Any) -> EffectRecord:
         elif abs(value - 1) > SUM_TOLERANCE:
             raise InvalidDataError(f"{name} is {value:g}; the identity's is always 1.")
     settings = label_indices(labels, OBSERVABLE_LETTERS)
-    check_qubits(settings.shape[1])
+    check_qubits(
+        settings.shape[1], "Give only the strings of a subsystem, without the other qubits."
+    )
     totals = None
     if shots is not None:
         each = _shots_by_label(shots, labels)

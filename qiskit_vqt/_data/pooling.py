@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from .._checks import check_process, check_table
+from .._checks import FIT_A_PART, check_process, check_table
 from .._errors import InvalidDataError
 from .._maps import MeasurementMap, ProductMap
 from .bases import Basis, Setting, common_basis
@@ -58,7 +58,9 @@ class Pool:
             effects = [each for each in self.records if isinstance(each, EffectRecord)]
             return _added([each.observations for each in effects])
         shape = self.model.basis.outcome_shape
-        check_table(prod(self.dims), len(self.rows) * prod(shape))
+        check_table(prod(self.dims), len(self.rows) * prod(shape), FIT_A_PART)
+        for readout in self.model.readouts:
+            readout.check_contrast()
         table = np.array([Outcomes.joined(runs).table(shape) for runs in self.rows])
         totals, (measured, others) = table.sum(axis=1, keepdims=True), self.model.maps()
         shots = totals if self.counted[0].has_shots else None

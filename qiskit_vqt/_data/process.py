@@ -10,7 +10,7 @@ from .._errors import InvalidDataError, located, quoted
 from .base import Data, counts_by, describe, row_labels
 from .data import TomographyData
 from .labels import clean_label, outcomes_of
-from .pauli import pairs_in, run_records
+from .pauli import are_certainties, pairs_in, run_records
 from .pooling import Pool
 from .preparations import preparation_of
 
@@ -58,7 +58,8 @@ class ProcessData(Data):
             ]
             records = [run_records([run], n)[0] for run, n in zip(runs, totals, strict=True)]
         else:
-            records = run_records(runs, shots)
+            are_shares = are_certainties((each for _, each in runs), (each for _, each in pairs))
+            records = run_records(runs, shots, are_shares)
         return cls(Pool([replace(r, preparation=p) for r, p in zip(records, inputs, strict=True)]))
 
     @property

@@ -13,9 +13,12 @@ from .readout import Readout
 # What tells one state from the others of its source: pairs such as ("sweep point", 2).
 Key = tuple[tuple[str, Any], ...]
 CONDITION = "condition"
+SHARES_NOTE = (
+    "The values look like rates or percentages, which show no shots, so they count as exact."
+)
 RATES_NOTE = (
-    "The values look like rates, percentages or corrected counts, and are taken as numbers of "
-    "shots. The intervals and the test of fit hold only for raw counts."
+    "The values look like rates or corrected counts, and are taken as numbers of shots. "
+    "The intervals and the test of fit hold only for raw counts."
 )
 
 

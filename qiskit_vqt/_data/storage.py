@@ -1,19 +1,20 @@
 """The saved form of data: versioned JSON, checked again as it is read."""
 
+import base64
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .._checks import MAX_DIM, MAX_OUTCOMES, check_qubits, finite_array, qubit_list, whole_number
-from .._errors import InvalidDataError, malformed_as, quoted
-from .._files import write_atomically
+from .._checks import check_qubits, finite_array, qubit_list, whole_number
+from .._errors import InvalidDataError, located, malformed_as, quoted
+from .._files import MAX_FILE_BYTES, write_atomically
 from .._maps import DenseMap, LocalBasis, MeasurementMap, PauliObservables, ProductMap
 from .bases import RotatedBasis, SiteBasis, check_complete, pauli_basis
 from .effects import effect_matrices
@@ -25,8 +26,11 @@ from .preparations import Preparation, preparation_of
 from .readout import Calibration, Readout
 from .records import AnyRecord, EffectRecord, Record
 from .repeats import Agreement
+from .uncertainty import SOURCES, Uncertainty
 
-_FORMAT, _VERSION = "qiskit-vqt", 2
+_FORMAT, _VERSION = "qiskit-vqt", 3
+# Up to this size a file is written for people and other programs to read. Beyond, it is compact.
+_MAX_LISTED_OUTCOMES = 2**18
 
 
 def document(contents: dict[str, Any]) -> dict[str, Any]:
@@ -34,9 +38,21 @@ def document(contents: dict[str, Any]) -> dict[str, Any]:
     return {"format": _FORMAT, "version": _VERSION, **contents}
 
 
-def write_document(path: str | os.PathLike[str], contents: dict[str, Any]) -> None:
-    """Write a document as strict JSON."""
-    write_atomically(path, (json.dumps(document(contents), allow_nan=False) + "\n").encode())
+def write_document(
+    path: str | os.PathLike[str], contents: dict[str, Any], reopen: Callable[[Any], object]
+) -> None:
+    """Write a document as strict JSON, once ``reopen`` has shown that it can be read again."""
+    with located("nothing was saved, since the file could not be opened again"):
+        with malformed_as("a value is not finite"):
+            text = json.dumps(document(contents), allow_nan=False) + "\n"
+        if len(text) > MAX_FILE_BYTES:
+            raise InvalidDataError(
+                f"it would take {len(text) >> 20:,} MiB, and the limit is {MAX_FILE_BYTES >> 20} "
+                "MiB. Save smaller parts, or use pickle."
+            )
+        with reading(saved := json.loads(text)):
+            reopen(saved)
+    write_atomically(path, text.encode())
 
 
 def is_document(value: Any) -> bool:
@@ -75,17 +91,17 @@ def decode_complex(value: Any, name: str) -> Array:
 
 
 def encode_data(pool: Pool) -> dict[str, Any]:
-    """Return data as JSON values: their records, and the dense table where it says all."""
+    """Return data as JSON values: their records, and a small dense table where it says all."""
     saved: dict[str, Any] = {"notes": list(pool.notes)}
     model = pool.model
     if model is None or not isinstance(model.basis, SiteBasis):
         agreement = pool.agreement and [pool.agreement.p_value, [*pool.agreement.misfits.items()]]
         return saved | _encode_table(pool.observations) | {"agreement": agreement}
-    dim = prod(pool.dims)
-    is_small = dim <= MAX_DIM and len(pool.rows) * dim <= MAX_OUTCOMES
     is_plain = model.basis.is_pauli and not model.preparations
-    if is_plain and is_small and isinstance(pool.observations.measured, ProductMap):
-        saved |= _encode_table(pool.observations)
+    if is_plain and len(pool.rows) * prod(pool.dims) <= _MAX_LISTED_OUTCOMES:
+        with suppress(InvalidDataError):  # Data with a dead qubit have no table.
+            if isinstance(pool.observations.measured, ProductMap):
+                saved |= _encode_table(pool.observations)
     return saved | _encode_records(pool, model.basis)
 
 
@@ -133,7 +149,7 @@ def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
         records.append(
             {
                 "setting": list(setting),
-                "counts": record.outcomes.as_mapping(),
+                **_encode_outcomes(record.outcomes),
                 "qubits": record.qubits and list(record.qubits),
                 "twirled": record.is_twirled,
                 "ran_directly": record.ran_directly,
@@ -149,10 +165,7 @@ def _encode_records(pool: Pool, basis: SiteBasis) -> dict[str, Any]:
         "has_shots": pool.counted[0].has_shots,
         "povms": None if basis.is_pauli else [encode_complex(site) for site in basis.povms],
         "any_axis": isinstance(basis, RotatedBasis),
-        "calibrations": [
-            {"tables": each.tables.tolist(), "counted": each.is_counted, "qubits": each.qubits}
-            for each in sources
-        ],
+        "calibrations": [_encode_calibration(each) for each in sources],
     }
 
 
@@ -166,18 +179,15 @@ def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
     readouts: dict[Any, Readout] = {}
     records: list[AnyRecord] = []
     for each in saved["records"]:
-        setting, counts = _decode_settings([each["setting"]], choices)[0], each["counts"]
-        _require(set(map(len, counts)) == {width}, "the outcomes do not match the settings")
-        text = np.frombuffer("".join(counts).encode("ascii"), dtype=np.uint8)
-        digits = (text - ord("0")).reshape(-1, width)[:, ::-1]
-        outcomes = Outcomes(digits, finite_array(list(counts.values()), "the counts"))
-        _require((digits < sites.outcome_shape).all(), "an outcome is not in its basis")
+        setting = _decode_settings([each["setting"]], choices)[0]
+        outcomes = _decode_outcomes(each, width)
+        _require((outcomes.digits < sites.outcome_shape).all(), "an outcome is not in its basis")
         _require(outcomes.counts.min() >= 0 < outcomes.total, "a count is negative")
         readout, is_twirled = None, None if each["twirled"] is None else bool(each["twirled"])
         if each["readout"] is not None:
             source, places = each["readout"]
             key = calibrations[source], tuple(qubit_list(places, "places", width)), bool(is_twirled)
-            readout = readouts[key] = readouts.get(key) or Readout(*key).checked()
+            readout = readouts[key] = readouts.get(key) or Readout(*key)
         records.append(
             Record(
                 tuple(setting.tolist()),
@@ -194,6 +204,35 @@ def _decode_records(saved: dict[str, Any]) -> list[AnyRecord]:
     return records
 
 
+def _encode_outcomes(outcomes: Outcomes) -> dict[str, Any]:
+    """Return counts by bitstring or, where those would be long, beside their packed outcomes."""
+    largest = outcomes.digits.max()
+    if outcomes.digits.size <= _MAX_LISTED_OUTCOMES and largest < 10:
+        return {"counts": outcomes.as_mapping()}
+    merged = outcomes.merged()
+    counts = [int(each) if each.is_integer() else each for each in merged.counts.tolist()]
+    if largest > 1:
+        return {"counts": counts, "digits": merged.digits.tolist()}
+    packed = np.packbits(merged.digits, axis=1, bitorder="little")
+    return {"counts": counts, "bits": base64.b64encode(packed.tobytes()).decode()}
+
+
+def _decode_outcomes(saved: dict[str, Any], width: int) -> Outcomes:
+    counts = saved["counts"]
+    digits: Array
+    if "bits" in saved:
+        packed = np.frombuffer(base64.b64decode(saved["bits"], validate=True), np.uint8)
+        rows = packed.reshape(len(counts), -(-width // 8))
+        digits = np.unpackbits(rows, axis=1, count=width, bitorder="little")
+    elif "digits" in saved:
+        digits = np.array(saved["digits"], dtype=np.uint32).reshape(len(counts), width)
+    else:
+        _require(set(map(len, counts)) == {width}, "the outcomes do not match the settings")
+        text = np.frombuffer("".join(counts).encode("ascii"), dtype=np.uint8)
+        digits, counts = (text - ord("0")).reshape(-1, width)[:, ::-1], list(counts.values())
+    return Outcomes(digits, finite_array(counts, "the counts").reshape(len(digits)))
+
+
 def _decode_preparation(state: Any, saved: dict[str, Any]) -> Preparation:
     found = preparation_of(state if isinstance(state, str) else decode_complex(state, "a state"))
     return Preparation(found.state, _decode_inputs(saved, len(found.state), is_whole=True))
@@ -206,6 +245,15 @@ def _decode_inputs(saved: dict[str, Any], dim: int, is_whole: bool = False) -> t
     return dims
 
 
+def _encode_calibration(calibration: Calibration) -> dict[str, Any]:
+    return {
+        "tables": calibration.tables.tolist(),
+        "counted": calibration.is_counted,
+        "qubits": calibration.qubits,
+        "uncertainty": asdict(calibration.uncertainty),
+    }
+
+
 def _decode_calibration(saved: dict[str, Any]) -> Calibration:
     tables = finite_array(saved["tables"], "a calibration")
     size = tables.shape[2]
@@ -214,7 +262,11 @@ def _decode_calibration(saved: dict[str, Any]) -> Calibration:
     )
     _require(is_shaped and tables.min() >= 0 < tables.sum(axis=1).min(), "a calibration is wrong")
     qubits = saved["qubits"] and tuple(qubit_list(saved["qubits"], "qubits"))
-    return Calibration(tables, bool(saved["counted"]), qubits)
+    # Formats 1 and 2 took every calibration as exact.
+    stated = Uncertainty(**saved.get("uncertainty", {}))
+    _require(stated.source in SOURCES, "a calibration has an unknown source")
+    uncertainty = stated.declared(stated.preparation_error, stated.tolerance)
+    return Calibration(tables, bool(saved["counted"]), qubits, uncertainty)
 
 
 def _encode_table(seen: Observations) -> dict[str, Any]:

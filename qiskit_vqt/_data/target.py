@@ -5,19 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from .._arrays import Array, dagger
 from .._checks import check_qubits, check_table, finite_array
-from .._circuits.simulation import ideal_state
+from .._circuits.simulation import UnsimulatedError, ideal_states
 from .._circuits.steps import Step, final_measurements, steps_of
 from .._errors import InvalidDataError
 
 _ROUNDING = 5e-3
-NOT_SIMULATED = (
-    "the target circuit cannot be simulated: it has an unbound parameter, an opaque gate, a loop "
-    "or an expression, or too many qubits influence the measured ones."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +28,8 @@ class Target:
         """Check a vector, a density matrix or a circuit, and its dimension if one is given."""
         if isinstance(target, StabilizerState):
             target = target.clifford.to_circuit()
+        if isinstance(target, Instruction):
+            target = circuit_of(target)
         if isinstance(target, QuantumCircuit):
             target = _circuit_target(target, dim)
         array = finite_array(target, name, complex)
@@ -76,6 +75,13 @@ class Target:
         return min(1.0, float(np.sqrt(overlaps[overlaps > 1e-15]).sum() ** 2))
 
 
+def circuit_of(operation: Any) -> QuantumCircuit:
+    """Return the circuit of one instruction or operator."""
+    circuit = QuantumCircuit(operation.num_qubits, getattr(operation, "num_clbits", 0))
+    circuit.append(operation, circuit.qubits, circuit.clbits)
+    return circuit
+
+
 def unmeasured_steps(circuit: QuantumCircuit, dim: int | None) -> tuple[list[Step], list[int]]:
     """Return the steps before the final measurements, and the qubits in the order of those."""
     steps = steps_of(circuit)
@@ -88,9 +94,10 @@ def unmeasured_steps(circuit: QuantumCircuit, dim: int | None) -> tuple[list[Ste
 def _circuit_target(circuit: QuantumCircuit, dim: int | None) -> Statevector | DensityMatrix:
     steps, qubits = unmeasured_steps(circuit, dim)
     check_qubits(len(qubits))
-    if (state := ideal_state(steps, qubits)) is None:
-        raise InvalidDataError(f"{NOT_SIMULATED} Give the target as a vector or a matrix.")
-    return state
+    try:
+        return ideal_states(steps, qubits)[0]
+    except UnsimulatedError as error:
+        raise InvalidDataError(f"{error} Give the target as a vector or a matrix.") from error
 
 
 def _qubit_order(circuit: QuantumCircuit, read: dict[int, int], dim: int | None) -> list[int]:

@@ -12,10 +12,12 @@ from .._maps.families import PAULI_PROJECTORS
 from .bases import RotatedBasis, distinct_povms, rotated_povms
 from .labels import outcomes_of
 from .outcomes import Outcomes
-from .records import RATES_NOTE, Record
+from .pauli import are_certainties, judge_values
+from .records import Record
 
 # Matrices that were written with four decimals pass.
 _ROUNDING = 1e-3
+_FROM_BITS = "For bits whose last axis is the qubit, give bits @ 2 ** np.arange(bits.shape[-1])."
 
 
 def unitary_records(unitaries: Any, outcomes: Any) -> list[Record]:
@@ -28,13 +30,15 @@ def unitary_records(unitaries: Any, outcomes: Any) -> list[Record]:
         )
     if len(rows := list(outcomes)) != count:
         raise InvalidDataError(f"there are {len(rows)} rows of outcomes for {count} settings.")
+    _check_not_bits(rows, width)
     runs = []
     for index, row in enumerate(rows):
         with located(f"setting {index}"):
             runs.append(_outcomes(row, width))
-    are_whole = all((run.counts % 1 == 0).all() for run in runs)
-    has_shots = are_whole or any(abs(run.total - 1) > _ROUNDING for run in runs)
-    notes = (RATES_NOTE,) if has_shots and not are_whole else ()
+    mappings = [row for row in rows if isinstance(row, Mapping)]
+    has_shots, note = judge_values(runs, are_certainties(runs, mappings))
+    notes = (note,) if note else ()
+
     matches = np.abs(povms[:, :, None] - PAULI_PROJECTORS).max(axis=(3, 4, 5)) < 1e-9
     basis, settings = None, matches.argmax(axis=2)
     if not matches.any(axis=2).all():
@@ -63,6 +67,20 @@ def _checked_unitaries(given: Any) -> Array:
     return left @ right
 
 
+def _check_not_bits(rows: list[Any], width: int) -> None:
+    """Refuse rows that could be the bits of one shot as well as that many shots."""
+    if width > 1 and all(_are_bits(row, width) for row in rows):
+        raise InvalidDataError(
+            f"each setting has {width} outcomes, all 0 or 1, which could be the bits of one shot "
+            f"or {width} shots. Give shots as counts by bitstring. {_FROM_BITS}"
+        )
+
+
+def _are_bits(row: Any, width: int) -> bool:
+    array = np.asarray(row, dtype=None if isinstance(row, np.ndarray) else object)
+    return array.shape == (width,) and bool(np.isin(array, (0, 1)).all())
+
+
 def _outcomes(row: Any, width: int) -> Outcomes:
     if isinstance(row, Mapping):
         return outcomes_of(row, "U" * width)
@@ -71,7 +89,7 @@ def _outcomes(row: Any, width: int) -> Outcomes:
     if shots.ndim > 1 or not shots.size:
         raise InvalidDataError(
             f"the outcomes have shape {shots.shape}; expected an integer for each shot, whose bit "
-            "q is qubit q."
+            f"q is qubit q. {_FROM_BITS}"
         )
     values = shots.tolist()
     for value in values:

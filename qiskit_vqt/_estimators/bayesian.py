@@ -1,7 +1,6 @@
 """The posterior mean."""
 
 import time
-import warnings
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any, Self
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._checks import check_jobs, seed_sequence, whole_number
 from .._data import Observations
-from .._errors import InvalidDataError
+from .._errors import InvalidDataError, warn
 from .._maps import ProductMap
 from .._progress import SharedProgress, progress_bar
 from .._sampling.posterior import Posterior
@@ -21,6 +20,9 @@ _MAX_DIM, _MAX_OUTCOMES, _MAX_DENSE_ENTRIES = 64, 2**16, 2**21
 # Chains agree if their means are closer together than their draws are to them.
 _MAX_DISAGREEMENT = 0.8
 _MAX_DIVERGENT_SHARE = 0.05
+_LIMITS = {"chains": (2, 64), "warmup": (20, 100_000), "draws": (10, 100_000)}
+# All draws are kept, with their eigenvectors. This many numbers still fit a saved report.
+_MAX_DRAWN_ENTRIES = 2**25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,9 +34,10 @@ class BayesianMean(Estimator):
 
     Args:
         seed: Makes the draws repeatable.
-        chains: How many chains run, from starts that range from pure to mixed.
-        warmup: The steps that each chain tunes itself for.
-        draws: The draws that each chain then keeps, four steps apart.
+        chains: How many chains run, up to 64, from starts that range from pure to mixed.
+        warmup: The steps that each chain tunes itself for, up to 100,000.
+        draws: The draws that each chain then keeps, four steps apart: up to 100,000, and
+            2²⁵ / dimension² in all.
         n_jobs: The chains' workers, as in joblib. The default is a thread for each core.
 
     A fit takes seconds to a minute, and the first of each shape compiles for some seconds more.
@@ -52,9 +55,10 @@ class BayesianMean(Estimator):
 
     def __post_init__(self) -> None:
         check_jobs(self.n_jobs)
-        for name, least in (("seed", 0), ("chains", 2), ("warmup", 20), ("draws", 10)):
-            if name != "seed" or self.seed is not None:
-                object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+        if self.seed is not None:
+            object.__setattr__(self, "seed", whole_number(self.seed, "seed"))
+        for name, limits in _LIMITS.items():
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, *limits))
 
     def _for_run(self, seed: Any, n_jobs: int | None, bootstrap: int) -> Self:
         if bootstrap:
@@ -68,7 +72,8 @@ class BayesianMean(Estimator):
         return replace(self, seed=seed, n_jobs=self.n_jobs or (n_jobs and int(n_jobs)))
 
     def _solve(self, seen: Observations, near: Solution | None) -> Solution:
-        _check_usable(seen)
+        _check_usable(seen, self.chains * self.draws)
+        seen = seen.independent
         from joblib import Parallel, delayed
 
         from .._sampling.chains import compiled, run_chain
@@ -94,14 +99,14 @@ class BayesianMean(Estimator):
         details = {"divergences": divergences, "compile_seconds": compiling}
         doubt = _doubt(posterior.disagreement, divergences / taken.sum())
         if doubt:
-            warnings.warn(doubt, stacklevel=4)
+            warn(doubt)
         loss = seen.loss()(seen.measured.forward(posterior.mean))[0]
         gap = posterior.disagreement
         found = Solution(posterior.mean, "optimal", "nuts", loss, gap, iterations, details)
         return replace(found, posterior=posterior, doubt=doubt)
 
 
-def _check_usable(seen: Observations) -> None:
+def _check_usable(seen: Observations, draws: int) -> None:
     measured = seen.measured
     if measured.inputs > 1:
         raise InvalidDataError(
@@ -120,6 +125,11 @@ def _check_usable(seen: Observations) -> None:
             f"the Bayesian mean is limited to 6 qubits, or dimension {_MAX_DIM}, and here to "
             f"{most:,} outcomes; found dimension {measured.dim} and {measured.size:,}. Use the "
             "default estimator."
+        )
+    if draws * measured.dim**2 > _MAX_DRAWN_ENTRIES:
+        raise InvalidDataError(
+            f"chains × draws is {draws:,}; the limit in dimension {measured.dim} is "
+            f"{_MAX_DRAWN_ENTRIES // measured.dim**2:,}. Ask for fewer draws or chains."
         )
     if find_spec("blackjax") is None:
         raise InvalidDataError(

@@ -1,20 +1,28 @@
 """The analysis that turns a report into analysis results."""
 
+import inspect
 from dataclasses import replace
 from math import prod
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
-from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
+from qiskit_experiments.framework import (
+    AnalysisResultData,
+    ArtifactData,
+    BaseAnalysis,
+    ExperimentData,
+    Options,
+)
 from qiskit_experiments.library.tomography import (
     ProcessTomography,
     StateTomography,
     StateTomographyAnalysis,
+    TomographyAnalysis,
 )
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from .._checks import check_process, check_qubits, seed_sequence
+from .._checks import MEASURE_FEWER, PREPARE_FEWER, check_process, check_qubits
 from .._data.branches import (
     NO_CONDITIONAL_PROCESS,
     Branch,
@@ -22,29 +30,39 @@ from .._data.branches import (
     host_metadata,
     split_into_branches,
 )
+from .._data.calibrations import recounted
 from .._data.channels import channel_target
+from .._data.host_bases import mitigator_of
 from .._data.records import Record
-from .._errors import InvalidDataError
+from .._errors import InvalidDataError, quoted
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._readers.load import analysis_records
+from .._readers.options import Options as ReadingOptions
 from .._report import Report, reconstruct
 from .._report.notes import NO_TARGET
-from .._report.reconstruct import check_statistics
-from .options import known_options
+from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
+from .routing import Routed
 from .targets import (
+    Wires,
     as_circuit,
     branch_target,
     checked_target,
     conditions_of,
+    default_target,
     fingerprint,
-    own_channel,
-    own_target,
 )
 from .workers import OnCallersWorkers
 
 # The key under which our experiment's metadata name its target.
 TARGET_NAME = "target_name"
+_CLAIMED = (
+    "measurement_basis",
+    "measurement_qubits",
+    "target",
+    "preparation_basis",
+    "preparation_qubits",
+)
 _PREPARATION = ("preparation_basis", "preparation_qubits")
 # The stock analysis's names for the same things.
 _SYNONYMS = {"target_bootstrap_samples": "bootstrap", "target_bootstrap_seed": "seed"}
@@ -58,6 +76,7 @@ class _Claim(NamedTuple):
     target: Any
     preparation_basis: Any = None
     preparation_qubits: Any = None
+    why_no_target: str = ""
 
 
 class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
@@ -79,12 +98,13 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         seed: Makes the bootstrap and the Bayesian draws repeatable.
         n_jobs: The bootstrap's workers, as in joblib.
         plot: Whether to attach the figure.
+        readout: Readout errors, as for :func:`load`. The default is the experiment's calibration.
+        preparation_error: At most this much of each readout error rate was a wrong preparation.
+        readout_tolerance: Each true rate is within this factor of the one that is used.
     """
 
-    # Defaults for an analysis that was pickled without them.
-    _claims: list[_Claim] = []  # noqa: RUF012
+    _claims: list[_Claim]
     _changed: frozenset[str] = frozenset()
-    _is_claiming = _claims_process = False
 
     def __init__(
         self,
@@ -95,6 +115,9 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         seed: int | None = None,
         n_jobs: int | None = None,
         plot: bool = True,
+        readout: Any = None,
+        preparation_error: float | None = None,
+        readout_tolerance: float | None = None,
     ) -> None:
         super().__init__()
         # Copies share the list of claims, but each has its own options that were set since.
@@ -106,7 +129,13 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             seed=seed,
             n_jobs=n_jobs,
             plot=plot,
+            readout=readout,
+            preparation_error=preparation_error,
+            readout_tolerance=readout_tolerance,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"_claims": [], **state})
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -118,6 +147,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             seed=None,
             n_jobs=None,
             plot=True,
+            **dict.fromkeys(READOUT_OPTIONS),
         )
         return options
 
@@ -125,24 +155,24 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
         fields = known_options(self.options, fields)
         fields = {_SYNONYMS.get(name, name): value for name, value in fields.items()}
-        merged = {**self.options, **fields}
-        as_estimator(merged["fitter"], merged["fitter_options"])
-        check_statistics(merged["confidence"], merged["bootstrap"], merged["n_jobs"])
-        if isinstance(merged["seed"], int | float | str):
-            seed_sequence(merged["seed"])
-        is_claim = self._is_claiming and set(fields) == {"target"}
-        if is_claim and not self._claims_process:
+        check_report_options({**self.options, **fields})
+        experiment, reason = _constructing_experiment(self), ""
+        is_claim = experiment is not None and "target" in fields
+        if is_claim and not isinstance(experiment, ProcessTomography):
             fields |= dict.fromkeys(_PREPARATION)
-        _check_sizes({**merged, **fields}, fields.get("target"))
+        _check_sizes({**self.options, **fields}, None)
+        if isinstance(experiment, Routed):
+            reason = experiment._why_no_target
+        elif is_claim and _is_stock(experiment):
+            fields["target"], reason = _stock_target(experiment)
+        _check_sizes({**self.options, **fields}, fields.get("target"))
         super().set_options(**fields)
-        # An experiment's constructor sets its measurement, and then the target alone.
         if is_claim:
-            self._claims.append(_Claim(*(self.options[name] for name in _Claim._fields)))
+            claim = _Claim(*(self.options[name] for name in _CLAIMED))
+            self._claims.append(claim._replace(why_no_target=reason))
             self._changed = frozenset()
         else:
             self._changed |= set(fields)
-        self._is_claiming = {"measurement_basis", "measurement_qubits"} <= set(fields)
-        self._claims_process = "preparation_basis" in fields
 
     def _bases_of(self, experiment: Any) -> tuple[Any, Any]:
         """Return the measurement and preparation bases in which this would read an experiment."""
@@ -161,7 +191,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
 
     def _claim(self, data: ExperimentData) -> _Claim:
         """Return the measurement and the target of these data's own experiment."""
-        current = _Claim(*(self.options[name] for name in _Claim._fields))
+        current = _Claim(*(self.options[name] for name in _CLAIMED))
         experiment, claims = data.experiment, self._claims
         is_own = getattr(getattr(experiment, "analysis", None), "_claims", None) is claims
         if len(claims) > 1 and (is_own or experiment is None):
@@ -172,10 +202,10 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             ]
             claims = [each for each in claims if name in (None, fingerprint(each.target))]
         found = claims[-1] if claims else current
-        is_stock = isinstance(experiment, StateTomography | ProcessTomography)
-        if is_own and TARGET_NAME not in data.metadata and is_stock:
+        if is_own and _is_stock(experiment):
             measured, prepared = self._bases_of(experiment)
-            found = _Claim(measured, found[1], _stock_target(experiment), prepared)
+            target, reason = _stock_target(experiment)
+            found = _Claim(measured, found[1], target, prepared, None, reason)
         elif experiment is None:
             _check_alike(claims, self._changed)
         return found._replace(
@@ -186,11 +216,13 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
         options, claim = self.options, self._claim(experiment_data)
-        records, outcomes = analysis_records(experiment_data, *claim[:2], *claim[3:])
+        records, outcomes = analysis_records(
+            experiment_data, *claim[:2], *claim[3:5], options=self._reading(experiment_data, claim)
+        )
         fixed = conditional_sites(options.conditional_measurement_indices, len(records[0].setting))
         branches = split_into_branches(records, outcomes, fixed)
         with self._workers():
-            reports = [self._report(each, claim.target, records[0], fixed) for each in branches]
+            reports = [self._report(each, claim, records[0], fixed) for each in branches]
         pairs = list(zip(branches, reports, strict=True))
         states, extras = postprocess_fitter(
             [branch.weighted(report.state.data if report else None) for branch, report in pairs],
@@ -225,13 +257,25 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         ]
         return [*results, *artifacts], figures
 
+    def _reading(self, data: ExperimentData, claim: _Claim) -> ReadingOptions:
+        """Return the readout options, with the counts behind a mitigated experiment's mitigator."""
+        options, mitigator = dict(self.options), mitigator_of(claim.measurement_basis)
+        is_mitigated = options["extra"].get("mitigated")
+        if is_mitigated is False:  # The extra fit of the host's option unmitigated_fit.
+            return reading_options({})
+        if is_mitigated and mitigator and options["readout"] is None and data.data():
+            # The host hands on only the rates, but it ran the calibration with the same shots.
+            options["readout"] = recounted(mitigator, sum(data.data(0)["counts"].values()))
+        return reading_options(options)
+
     def _report(
-        self, branch: Branch, target: Any, record: Record, fixed: list[int]
+        self, branch: Branch, claim: _Claim, record: Record, fixed: list[int]
     ) -> Report | None:
         if branch.data is None:
             return None
         options = self.options
-        target, reason = branch_target(target, branch, record.basis, fixed)
+        target, reason = branch_target(claim.target, branch, record.basis, fixed)
+        reason = reason or claim.why_no_target
         report = reconstruct(
             branch.data,
             as_estimator(options.fitter, options.fitter_options),
@@ -249,13 +293,37 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         return replace(report, notes=tuple(notes))
 
 
-def analysis_for(analysis: Any, fitter: str | Estimator) -> Any:
+def analysis_for(analysis: Any, fitter: str | Estimator, seed: Any, calibrate: bool) -> Any:
     """Return the analysis that an experiment was given, or the default one with this fitter."""
-    if isinstance(analysis, str):
-        return PartialTomographyAnalysis(fitter)
+    if isinstance(analysis, str) and analysis == "default":
+        return PartialTomographyAnalysis(fitter, seed=seed)
+    if not isinstance(analysis, BaseAnalysis | None):
+        raise InvalidDataError(
+            f'analysis is {quoted(analysis)}; expected an analysis, "default" or None. To choose '
+            "the estimator, give it as fitter."
+        )
     if fitter != DEFAULT_ESTIMATOR:
         raise InvalidDataError("fitter is for the default analysis; set it on your own one.")
+    is_stock = isinstance(analysis, TomographyAnalysis)
+    if calibrate and is_stock and not isinstance(analysis, PartialTomographyAnalysis):
+        raise InvalidDataError(
+            "the stock analysis cannot read calibration circuits. Leave out analysis or calibrate."
+        )
     return analysis
+
+
+def _constructing_experiment(analysis: BaseAnalysis) -> Any:
+    """Return the experiment whose constructor is setting this analysis's options, if one is.
+
+    The host hands an analysis no experiment, and a component of a composite one sees none when it
+    runs either. The target that the host hands over can be wrong, so the circuit is needed.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "__init__":
+        frame = frame.f_back
+    caller = frame and frame.f_locals.get("self")
+    is_experiment = isinstance(caller, StateTomography | ProcessTomography)
+    return caller if is_experiment and getattr(caller, "analysis", None) is analysis else None
 
 
 def _listed(qubits: Any) -> list[int] | None:
@@ -270,30 +338,40 @@ def _check_sizes(options: dict[str, Any], target: Any) -> None:
         raise InvalidDataError(NO_CONDITIONAL_PROCESS)
     if measured is None or (is_process and prepared is None):
         return
-    check_qubits(len(measured))
+    check_qubits(len(measured), MEASURE_FEWER)
     dim = int(prod(options["measurement_basis"].matrix_shape(measured)))
     if is_process:
         inputs = int(prod(options["preparation_basis"].matrix_shape(prepared)))
-        check_process(inputs, dim)
+        check_process(inputs, dim, advice=PREPARE_FEWER)
         if target is not None:
             channel_target(target, inputs, dim)
     elif target is not None:
         checked_target(target, None if options["conditional_measurement_indices"] else dim)
 
 
-def _stock_target(experiment: StateTomography | ProcessTomography) -> Any:
-    """Return a stock experiment's target. Its own default misses nested resets and conditions."""
+def _is_stock(experiment: Any) -> bool:
+    """Whether the experiment was made by one of the host's constructors, with known arguments."""
+    return type(experiment).__init__ in (StateTomography.__init__, ProcessTomography.__init__)
+
+
+def _stock_target(experiment: StateTomography | ProcessTomography) -> tuple[Any, str]:
+    """Return a stock experiment's target, or None and the reason.
+
+    The host's own default misses nested resets, and gives up on measurements.
+    """
     config = experiment.config()
     arguments = config.kwargs
     if not isinstance(target := arguments.get("target", "default"), str):
-        return target
+        return target, ""
     circuit = as_circuit(config.args[0] if config.args else arguments["circuit"])
-    indices = arguments.get("measurement_indices") or range(circuit.num_qubits)
-    if isinstance(experiment, ProcessTomography):
-        inputs = arguments.get("preparation_indices") or range(circuit.num_qubits)
-        return own_channel(circuit, inputs, indices)
-    conditions = conditions_of(circuit, arguments.get("conditional_circuit_clbits"))
-    return own_target(circuit, list(indices), conditions)
+    every = range(circuit.num_qubits)
+    inputs = arguments.get("preparation_indices") or every
+    wires = Wires(
+        arguments.get("measurement_indices") or every,
+        inputs if isinstance(experiment, ProcessTomography) else (),
+        conditions_of(circuit, arguments.get("conditional_circuit_clbits")),
+    )
+    return default_target(circuit, wires)
 
 
 def _check_alike(claims: list[_Claim], changed: frozenset[str]) -> None:

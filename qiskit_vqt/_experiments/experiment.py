@@ -1,6 +1,5 @@
 """State tomography on some of the Pauli settings."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,22 +12,14 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit_experiments.framework import BaseAnalysis
 from qiskit_experiments.library.tomography import StateTomography
 
-from .._checks import check_qubits, qubit_list
+from .._checks import MEASURE_FEWER, check_qubits, qubit_list
 from .._data.labels import clean_label, index_labels, label_indices
 from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
-from .._readers.jobs.records import MEASURED_BEFORE
 from .._statistics.choose import choose_settings
 from .analysis import TARGET_NAME, analysis_for
 from .routing import Routed
-from .targets import (
-    as_circuit,
-    checked_target,
-    conditions_of,
-    fingerprint,
-    measures_first,
-    own_target,
-)
+from .targets import Wires, as_circuit, conditions_of, fingerprint
 
 
 class RoutedTomography(Routed, StateTomography):
@@ -48,7 +39,9 @@ class PartialStateTomography(RoutedTomography):
         settings: Labels, whose rightmost letter is the first measured qubit; or a number of
             settings, which :func:`choose_settings` then picks for the target.
         fitter: An estimator or its name.
-        seed: Breaks ties between equally good settings.
+        seed: Breaks ties between equally good settings, and seeds the default analysis.
+        calibrate: Whether to add two circuits that measure the readout errors of the same qubits,
+            in the same job. The analysis and :func:`load` then mitigate those errors.
         target: The intended state, or for conditional tomography a mapping from the outcomes of
             the conditional bits to states. The default is the circuit's own ideal state or states.
         analysis: Another analysis, or None for none. ``fitter`` is for the default one.
@@ -62,6 +55,8 @@ class PartialStateTomography(RoutedTomography):
     ['XX', 'YY', 'ZZ']
     """
 
+    _target_name: str | None = None  # The first release's pickles lack it.
+
     def __init__(
         self,
         circuit: QuantumCircuit | Instruction | BaseOperator | Statevector,
@@ -69,6 +64,7 @@ class PartialStateTomography(RoutedTomography):
         *,
         fitter: str | Estimator = DEFAULT_ESTIMATOR,
         seed: int | None = None,
+        calibrate: bool = False,
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
@@ -80,15 +76,11 @@ class PartialStateTomography(RoutedTomography):
         if physical_qubits is not None:
             physical_qubits = qubit_list(physical_qubits, "physical_qubits", circuit.num_qubits)
         indices = circuit_indices(measurement_indices, circuit.num_qubits, "measurement_indices")
-        check_qubits(len(indices))
-        conditions = conditions_of(given, conditional_circuit_clbits)
-        if isinstance(target, str) and target == "default":
-            target = own_target(circuit, indices, conditions)
-        elif target is not None:
-            target = _given_target(target, circuit, indices, conditions)
-        if not conditions and measures_first(circuit, indices):
-            self._facts = {**self._facts, "measured": True}
-            warnings.warn(MEASURED_BEFORE, stacklevel=2)
+        check_qubits(len(indices), MEASURE_FEWER)
+        self._check_run(backend, calibrate)
+        bits = given if isinstance(given, QuantumCircuit) else circuit
+        conditions = conditions_of(bits, conditional_circuit_clbits)
+        target = self._target_for(target, circuit, Wires(indices, conditions=conditions))
         self._target_name = fingerprint(target)
         super().__init__(
             circuit,
@@ -97,26 +89,12 @@ class PartialStateTomography(RoutedTomography):
             measurement_indices=indices,
             basis_indices=basis_indices_of(settings, len(indices), target, seed),
             conditional_circuit_clbits=conditions or False,
-            analysis=analysis_for(analysis, fitter),
+            analysis=analysis_for(analysis, fitter, seed, calibrate),
             target=target,
         )
 
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), TARGET_NAME: self._target_name}
-
-
-def _given_target(
-    target: Any, circuit: QuantumCircuit, indices: list[int], conditions: list[int]
-) -> Any:
-    """Return the target. A circuit like the experiment's stands for the same part of its state."""
-    if isinstance(target, QuantumCircuit) and target.num_qubits == circuit.num_qubits:
-        is_same_layout = target.layout is None or target == circuit
-        if conditions and max(conditions) < target.num_clbits:
-            return own_target(target, indices, conditions)
-        if len(indices) < circuit.num_qubits and is_same_layout:
-            found = own_target(target.remove_final_measurements(inplace=False), indices, [])
-            target = target if found is None else found
-    return checked_target(target, 2 ** len(indices))
 
 
 def circuit_indices(given: Sequence[int] | None, num_qubits: int, name: str) -> list[int]:

@@ -1,10 +1,20 @@
-"""Analysis options are checked by name, since the host takes any."""
+"""The options that our analyses share. They are checked when set, since the host takes any."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from qiskit_experiments.framework import Options
 
+from .._checks import flag, seed_sequence
+from .._data.calibrations import ReadoutSource
+from .._data.uncertainty import check_uncertainty
 from .._errors import unknown_name
+from .._estimators import as_estimator
+from .._readers.options import Options as ReadingOptions
+from .._report.reconstruct import check_statistics
+
+READOUT_OPTIONS = ("readout", "preparation_error", "readout_tolerance")
 
 
 def known_options(options: Options, fields: dict[str, Any]) -> dict[str, Any]:
@@ -15,3 +25,26 @@ def known_options(options: Options, fields: dict[str, Any]) -> dict[str, Any]:
         if name not in options:
             raise unknown_name("analysis option", name, options)
     return fields
+
+
+def check_report_options(options: Mapping[str, Any]) -> None:
+    """Refuse unusable values of the options that every report has."""
+    as_estimator(options["fitter"], options.get("fitter_options"))
+    check_statistics(options["confidence"], options["bootstrap"], options["n_jobs"])
+    flag(options["plot"], "plot")
+    if not isinstance(options["seed"], np.random.Generator):  # Checking one would advance it.
+        seed_sequence(options["seed"])
+    check_uncertainty(options.get("preparation_error"), options.get("readout_tolerance"))
+    if not isinstance(options.get("readout"), bool | None):
+        ReadoutSource(options["readout"])
+
+
+def reading_options(options: Mapping[str, Any]) -> ReadingOptions:
+    """Return the options that say how the counts are read."""
+    return ReadingOptions(**{name: options.get(name) for name in READOUT_OPTIONS})
+
+
+def with_defaults(options: Options, defaults: Options) -> Options:
+    """Return the options of a pickled analysis, with any that its release did not have."""
+    options.update_options(**{name: defaults[name] for name in defaults if name not in options})
+    return options

@@ -1,6 +1,5 @@
 """Process tomography on some of the circuits."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,19 +16,18 @@ from qiskit_experiments.library.tomography.basis import (
     PauliPreparationBasis,
 )
 
-from .._checks import check_process, qubit_list, seed_sequence, whole_number
-from .._data.channels import channel_target, qiskit_target
+from .._checks import PREPARE_FEWER, check_process, qubit_list, seed_sequence, whole_number
+from .._data.channels import channel_target
 from .._data.labels import index_labels
 from .._data.preparations import FOUR_LETTERS, SIX_LETTERS, checked_label
 from .._errors import InvalidDataError, quoted
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
-from .._readers.jobs.records import MEASURED_BEFORE
 from .._statistics.choose_circuits import choose_circuits
 from .._threads import blas_threads_for
 from .analysis import TARGET_NAME, analysis_for
 from .experiment import basis_indices_of, circuit_indices
 from .routing import Routed
-from .targets import as_circuit, fingerprint, measures_first, own_channel
+from .targets import Wires, as_circuit, fingerprint
 
 
 class PartialProcessTomography(Routed, ProcessTomography):
@@ -41,7 +39,9 @@ class PartialProcessTomography(Routed, ProcessTomography):
             ``Statevector.from_label``, and a setting. Or a number of circuits, which are then
             chosen to certify the target.
         fitter: An estimator or its name.
-        seed: Breaks ties between equally good circuits.
+        seed: Breaks ties between equally good circuits, and seeds the default analysis.
+        calibrate: Whether to add two circuits that measure the readout errors of the same qubits,
+            in the same job. The analysis and :func:`load` then mitigate those errors.
         target: The intended gate, circuit, unitary or channel. The default is the circuit's own.
         analysis: Another analysis, or None for none. ``fitter`` is for the default one.
 
@@ -59,6 +59,7 @@ class PartialProcessTomography(Routed, ProcessTomography):
         *,
         fitter: str | Estimator = DEFAULT_ESTIMATOR,
         seed: int | None = None,
+        calibrate: bool = False,
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
@@ -72,15 +73,10 @@ class PartialProcessTomography(Routed, ProcessTomography):
         inputs = circuit_indices(preparation_indices, circuit.num_qubits, "preparation_indices")
         outputs = circuit_indices(measurement_indices, circuit.num_qubits, "measurement_indices")
         widths = len(inputs), len(outputs)
-        check_process(2 ** max(widths))
-        if isinstance(target, str) and target == "default":
-            target = own_channel(circuit, inputs, outputs)
-        elif isinstance(target, QuantumCircuit) and target.num_qubits == circuit.num_qubits:
-            # A circuit like the experiment's stands for the process between the same qubits.
-            found = own_channel(target.remove_final_measurements(False), inputs, outputs)
-            target = target if found is None or target.layout else found
+        check_process(2 ** max(widths), advice=PREPARE_FEWER)
+        self._check_run(backend, calibrate)
+        target = self._target_for(target, circuit, Wires(outputs, inputs))
         checked = None if target is None else channel_target(target, 2 ** widths[0], 2 ** widths[1])
-        target = checked and qiskit_target(checked, (2,) * sum(widths), (2,) * widths[0])
         if not np.iterable(settings):
             count = whole_number(settings, "the number of circuits", least=1)
             with blas_threads_for(2 ** sum(widths)):
@@ -88,9 +84,6 @@ class PartialProcessTomography(Routed, ProcessTomography):
                 settings = choose_circuits(count, widths, checked, rng)
         letters, indices = _basis_indices(settings, widths)
         self._facts = {**self._facts, "preparations": letters}
-        if measures_first(circuit, outputs):
-            self._facts = {**self._facts, "measured": True}
-            warnings.warn(MEASURED_BEFORE, stacklevel=2)
         self._inputs = (
             PauliPreparationBasis if letters == FOUR_LETTERS else Pauli6PreparationBasis
         )()
@@ -103,7 +96,7 @@ class PartialProcessTomography(Routed, ProcessTomography):
             preparation_basis=self._inputs,
             preparation_indices=inputs,
             basis_indices=indices,
-            analysis=analysis_for(analysis, fitter),
+            analysis=analysis_for(analysis, fitter, seed, calibrate),
             target=target,
         )
 

@@ -30,10 +30,12 @@ def named_figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
         bootstrap["bootstrap_failures"] = report.bootstrap_failures
     misfit = {"misfit": report.misfit, "misfit_settings": report.misfit_settings}
     fidelity = with_error("fidelity")
+    level = {"confidence": report.confidence}
     figures = [
         ("state_fidelity" if report.channel is None else "process_fidelity", fidelity, bootstrap),
         ("average_gate_fidelity", None if fidelity is None else report._averaged(fidelity), {}),
-        ("fidelity_bounds", report.fidelity_bounds, {"confidence": report.confidence}),
+        ("fidelity_bounds", report.fidelity_bounds, level),
+        ("unmitigated_fidelity_bounds", report.unmitigated_fidelity_bounds, level),
         ("entropy", with_error("entropy"), {"unit": "bits"}),
         ("purity", with_error("purity"), {}),
         ("goodness_of_fit", report.goodness_of_fit, misfit),

@@ -4,9 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit.providers import Backend
 from qiskit_experiments.library.tomography import TomographyExperiment
 
+from .._checks import flag
+from .._errors import InvalidDataError, quoted, warn
 from .._readers.jobs.parts import STAMP, TOMOGRAPHY_REGISTER
+from .._readers.jobs.records import MEASURED_BEFORE
+from .calibration import calibration_circuits
+from .targets import Wires, default_target, given_target, measures_first
 
 _SHARED_OPTIONS = ("basis_gates", "target", "translation_method", "dt")
 
@@ -15,16 +21,51 @@ class Routed(TomographyExperiment):
     """An experiment whose circuits share one routing, and record what the readers need."""
 
     _facts: Mapping[str, Any] = {"basis": "pauli"}
+    _calibrates = False
+    _why_no_target = ""
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return a circuit for each setting."""
+        """Return any calibration circuits, and then a circuit for each setting."""
+        return [*self._calibrations(self.num_qubits, list(self._meas_indices)), *self._settings()]
+
+    def _settings(self) -> list[QuantumCircuit]:
         circuits = super().circuits()
         for circuit in circuits:
             circuit.metadata = _stamped(circuit.metadata, **self._facts)
         return circuits
 
+    def _calibrations(self, num_qubits: int, measured: list[int]) -> list[QuantumCircuit]:
+        if not self._calibrates:
+            return []
+        circuits = calibration_circuits(num_qubits, measured, self.experiment_type)
+        for circuit in circuits:
+            circuit.metadata = _stamped(circuit.metadata, calibration=True)
+        return circuits
+
+    def _check_run(self, backend: Any, calibrate: Any) -> None:
+        """Take in the arguments that say how the circuits run."""
+        self._calibrates = flag(calibrate, "calibrate")
+        if not isinstance(backend, Backend | None):
+            raise InvalidDataError(f"backend is {quoted(backend)}; expected a Backend or None.")
+
+    def _warn_if_measured(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        if measures_first(circuit, qubits):
+            self._facts = {**self._facts, "measured": True}
+            warn(MEASURED_BEFORE)
+
+    def _target_for(self, target: Any, circuit: QuantumCircuit, wires: Wires) -> Any:
+        """Return the checked target. Where the default is out of reach, warn and return None."""
+        if not wires.conditions:
+            self._warn_if_measured(circuit, wires.outputs)
+        if not (isinstance(target, str) and target == "default"):
+            return None if target is None else given_target(target, circuit, wires)
+        target, self._why_no_target = default_target(circuit, wires)
+        if self._why_no_target:
+            warn(self._why_no_target)
+        return target
+
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        plain, body, backend = self.circuits(), self._routed_body(), self.backend
+        plain, body, backend = self._settings(), self._routed_body(), self.backend
         starts = [self.physical_qubits[index] for index in self._prep_indices]
         ends = body.layout.final_index_layout() if body.layout else range(body.num_qubits)
         qubits = [int(ends[index]) for index in self._meas_indices]
@@ -32,21 +73,23 @@ class Routed(TomographyExperiment):
             starts = list(self._prep_indices)
         heads = self._native(self._prep_circ_basis, plain, "p_idx", starts) if starts else {}
         tails = self._native(self._meas_circ_basis, plain, "m_idx", qubits)
-        circuits = []
+        circuits = self._native_calibrations(body.num_qubits, qubits)
         for each in plain:
             circuit, metadata = body.copy(each.name), each.metadata
             if starts:
                 circuit.compose(*heads[tuple(metadata["p_idx"])], front=True, inplace=True)
             circuit.compose(*tails[tuple(metadata["m_idx"])], body.cregs[-1], inplace=True)
-            circuit.metadata = _stamped(metadata, qubits=qubits) if backend else metadata
+            circuit.metadata = metadata
             circuits.append(circuit)
+        for circuit in circuits if backend else ():
+            circuit.metadata = _stamped(circuit.metadata, qubits=qubits)
         if self.transpile_options.get("scheduling_method"):
             fixed = {"initial_layout": list(range(body.num_qubits)), "optimization_level": 0}
             return list(transpile(circuits, backend, **{**self.transpile_options, **fixed}))
         return circuits
 
     def _routed_body(self) -> QuantumCircuit:
-        body = self._circuit.copy_empty_like()
+        body = self._circuit.copy_empty_like(vars_mode="drop")
         options = {**self.transpile_options, "initial_layout": list(self.physical_qubits)}
         if self._prep_indices:
             body.barrier(*self._prep_indices)
@@ -61,16 +104,28 @@ class Routed(TomographyExperiment):
         self, basis: Any, circuits: Sequence[QuantumCircuit], name: str, qubits: list[int]
     ) -> dict[tuple[int, ...], tuple[QuantumCircuit, Sequence[int]]]:
         """Return each of the basis's circuits that is used, in native gates, with its wires."""
-        options, rows = self.transpile_options, list({tuple(e.metadata[name]) for e in circuits})
+        rows = list({tuple(each.metadata[name]) for each in circuits})
+        native = self._translated([basis.circuit(row) for row in rows], qubits)
+        wired = ((each, range(each.num_qubits) if each.layout else qubits) for each in native)
+        return dict(zip(rows, wired, strict=True))
+
+    def _native_calibrations(self, num_qubits: int, qubits: list[int]) -> list[QuantumCircuit]:
+        """Return the calibration of the physical qubits on which the routing ends."""
+        circuits = self._calibrations(num_qubits, qubits)
+        return circuits and self._translated(circuits, list(range(num_qubits)))
+
+    def _translated(
+        self, circuits: list[QuantumCircuit], qubits: list[int]
+    ) -> list[QuantumCircuit]:
+        options = self.transpile_options
         native = transpile(
-            [basis.circuit(row) for row in rows],
+            circuits,
             self.backend,
             initial_layout=qubits,
             optimization_level=min(1, options.get("optimization_level") or 0),
             **{option: options[option] for option in _SHARED_OPTIONS if option in options},
         )
-        wired = ((each, range(each.num_qubits) if each.layout else qubits) for each in native)
-        return dict(zip(rows, wired, strict=True))
+        return list(native)
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
         # Saved experiment data keep nothing of the sampler.

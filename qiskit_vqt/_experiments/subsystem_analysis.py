@@ -1,6 +1,5 @@
 """A report for each subsystem of wide data."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,19 +10,19 @@ from qiskit_experiments.database_service.device_component import Qubit
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
-from .._circuits.simulation import ideal_state, light_cone
+from .._circuits.simulation import UnsimulatedError, ideal_states, light_cone
 from .._circuits.steps import Step, final_measurements, steps_of
 from .._data import TomographyData
+from .._data.calibrations import ReadoutSource
 from .._data.pooling import Pool
-from .._errors import TomographyError, unknown_name
-from .._estimators import DEFAULT_ESTIMATOR, as_estimator
+from .._errors import TomographyError, unknown_name, warn
+from .._estimators import DEFAULT_ESTIMATOR
 from .._progress import progress_bar
 from .._readers.load import analysis_records
 from .._report import Report, reconstruct
 from .._report.device import draw_device
 from .._report.notes import NO_TARGET
-from .._report.reconstruct import check_statistics
-from .options import known_options
+from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
 from .workers import OnCallersWorkers
 
@@ -47,7 +46,7 @@ class SubsystemAnalysis(OnCallersWorkers):
             circuit=None,
             subsystems=(),
             fitter=DEFAULT_ESTIMATOR,
-            readout=None,
+            **dict.fromkeys(READOUT_OPTIONS),
             confidence=0.95,
             bootstrap=0,
             seed=None,
@@ -61,8 +60,7 @@ class SubsystemAnalysis(OnCallersWorkers):
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
         fields = known_options(self.options, fields)
         merged = {**self.options, **fields}
-        as_estimator(merged["fitter"])
-        check_statistics(merged["confidence"], merged["bootstrap"], merged["n_jobs"])
+        check_report_options(merged)
         if merged["color"] not in (None, *_COLORS):
             raise unknown_name("color", merged["color"], _COLORS)
         super().set_options(**fields)
@@ -71,10 +69,19 @@ class SubsystemAnalysis(OnCallersWorkers):
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
         options, results = self.options, list[AnalysisResultData | ArtifactData]()
-        records, _ = analysis_records(experiment_data, PauliMeasurementBasis(), None)
+        reading = {name: options.get(name) for name in READOUT_OPTIONS}
+        # Errors by physical qubit wait for the subsystems, since they need not cover the others.
+        is_given = not isinstance(reading["readout"], bool | None)
+        late = reading if is_given and ReadoutSource(reading["readout"]).is_by_qubit else {}
+        records, _ = analysis_records(
+            experiment_data,
+            PauliMeasurementBasis(),
+            None,
+            options=reading_options({"readout": False} if late else reading),
+        )
         physical = experiment_data.metadata.get("m_qubits") or range(len(records[0].setting))
         values: dict[tuple[int, ...], dict[str, Any]] = {}
-        fits = self._fits(TomographyData(Pool(records)))
+        fits = self._fits(TomographyData(Pool(records)), late)
         for (report, figures), subsystem in zip(fits, options.subsystems, strict=True):
             qubits = tuple(physical[qubit] for qubit in subsystem)
             values[qubits] = {name: value for name, value, _ in figures}
@@ -83,10 +90,9 @@ class SubsystemAnalysis(OnCallersWorkers):
             f"{qubits}: {each['error']}" for qubits, each in values.items() if "error" in each
         ]
         if failures:
-            warnings.warn(
+            warn(
                 f"{len(failures)} of {len(values)} subsystems failed; see the results named "
-                f'"error". The first is {failures[0]}',
-                stacklevel=1,
+                f'"error". The first is {failures[0]}'
             )
         if not options.plot or getattr(self, "_generate_figures", "always") == "never":
             return results, []
@@ -96,7 +102,9 @@ class SubsystemAnalysis(OnCallersWorkers):
         shown = {qubits: getattr(each, "nominal_value", each) for qubits, each in shown.items()}
         return results, [draw_device(shown, color)]
 
-    def _fits(self, data: TomographyData) -> Iterator[tuple[Report | None, _Figures]]:
+    def _fits(
+        self, data: TomographyData, readout: dict[str, Any]
+    ) -> Iterator[tuple[Report | None, _Figures]]:
         from joblib import Parallel, delayed  # Late, to keep our own import quick.
 
         options = self.options
@@ -110,7 +118,7 @@ class SubsystemAnalysis(OnCallersWorkers):
                 cone = light_cone(steps, subsystem, []) if measured.isdisjoint(subsystem) else None
                 try:
                     part = data.marginal(subsystem)
-                    part = part if options.readout is None else part.with_readout(options.readout)
+                    part = part.with_readout(**readout) if readout else part
                 except TomographyError as error:
                     yield delayed(_failure)(error)
                 else:
@@ -146,12 +154,10 @@ def _failure(error: Exception) -> tuple[None, _Figures]:
 def _target(cone: list[Step] | None, subsystem: Sequence[int]) -> tuple[Any, str]:
     if cone is None:
         return None, "No target, so no fidelity: the circuit ends by measuring these qubits."
-    width = len({*subsystem, *(qubit for step in cone for qubit in step.qubits)})
-    if width > _MAX_CONE:
-        cause = f"has {width} qubits, and the limit is {_MAX_CONE}"
-        return None, f"No target, so no fidelity: the light cone of these qubits {cause}."
-    reason = "No target, so no fidelity: the light cone of these qubits cannot be simulated."
-    return ideal_state(cone, subsystem), reason
+    try:
+        return ideal_states(cone, subsystem, max_qubits=_MAX_CONE)[0], ""
+    except UnsimulatedError as error:
+        return None, f"No target, so no fidelity: {error}"
 
 
 def _results(

@@ -1,6 +1,5 @@
 """Tomography of many small parts of a wide circuit, from one short list of settings."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,12 +12,11 @@ from qiskit.transpiler import CouplingMap
 from .._checks import qubit_list
 from .._errors import InvalidDataError
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
-from .._readers.jobs.records import MEASURED_BEFORE
 from .._statistics.choose import choose_settings
 from .._statistics.covering import checked_subsystems
 from .experiment import RoutedTomography, basis_indices_of
 from .subsystem_analysis import SubsystemAnalysis
-from .targets import as_circuit, measures_first
+from .targets import as_circuit
 
 
 class SubsystemTomography(RoutedTomography):
@@ -37,12 +35,15 @@ class SubsystemTomography(RoutedTomography):
         fitter: An estimator or its name.
         confidence: The level of each subsystem's intervals, which hold alone, not all together.
         seed: Makes the settings, the bootstrap and the Bayesian draws repeatable.
+        calibrate: Whether to add two circuits that measure the readout errors of the same qubits,
+            in the same job. The analysis and :func:`load` then mitigate those errors.
         n_jobs: The workers that fit subsystems, as in joblib, whose active backend is used.
         backend: Where it runs.
         physical_qubits: The device's qubit for each of the circuit's.
 
-    The analysis has the further options ``readout`` (as for ``with_readout``), ``bootstrap``,
-    ``plot``, and ``color``: "fidelity", "entropy" or "negativity".
+    The analysis has the further options ``readout``, ``preparation_error`` and
+    ``readout_tolerance``, as for :func:`load`; ``bootstrap``; ``plot``; and ``color``: "fidelity",
+    "entropy" or "negativity". A list of matrices has one for each of the circuit's qubits.
 
     >>> from qiskit import QuantumCircuit
     >>> from qiskit.transpiler import CouplingMap
@@ -59,6 +60,7 @@ class SubsystemTomography(RoutedTomography):
         fitter: str | Estimator = DEFAULT_ESTIMATOR,
         confidence: float | None = 0.95,
         seed: int | None = None,
+        calibrate: bool = False,
         n_jobs: int | None = None,
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
@@ -77,9 +79,8 @@ class SubsystemTomography(RoutedTomography):
             settings = choose_settings(
                 count, subsystems=self._subsystems, num_qubits=width, seed=seed
             )
-        if measures_first(circuit, [qubit for each in self._subsystems for qubit in each]):
-            self._facts = {**self._facts, "measured": True}
-            warnings.warn(MEASURED_BEFORE, stacklevel=2)
+        self._check_run(backend, calibrate)
+        self._warn_if_measured(circuit, [qubit for each in self._subsystems for qubit in each])
         analysis = SubsystemAnalysis()
         analysis.set_options(circuit=circuit, subsystems=self._subsystems, fitter=fitter)
         analysis.set_options(confidence=confidence, seed=seed, n_jobs=n_jobs)

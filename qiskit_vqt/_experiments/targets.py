@@ -1,33 +1,45 @@
 """The state or process that an experiment is meant to make, whole and under each condition."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Clbit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector, partial_trace
 
-from .._circuits.simulation import branch_states, choi_state, ideal_state
-from .._circuits.steps import final_measurements, steps_of
+from .._circuits.simulation import UnsimulatedError, ideal_states
+from .._circuits.steps import Step, final_measurements, steps_of
 from .._data import Target
+from .._data.base import Data
 from .._data.bases import Basis, SiteBasis, pauli_basis
 from .._data.branches import CIRCUIT_OUTCOME, MEASURED_INDEX, MEASURED_OUTCOME, Branch
-from .._data.channels import qiskit_target
+from .._data.channels import channel_target, qiskit_target
+from .._data.target import circuit_of
 from .._errors import InvalidDataError, quoted
 
 
+@dataclass(frozen=True)
+class Wires:
+    """Where tomography attaches to a circuit: its measured and prepared qubits, and conditions."""
+
+    outputs: Sequence[int]
+    inputs: Sequence[int] = ()
+    conditions: Sequence[int] = ()
+
+
 def as_circuit(source: Any) -> QuantumCircuit:
-    """Return what prepares a state as a circuit whose bits are all in registers."""
-    if not isinstance(source, QuantumCircuit):
+    """Return what is to be run as a circuit whose bits are all in registers."""
+    if isinstance(source, Statevector) and source.num_qubits:
         circuit = QuantumCircuit(source.num_qubits)
-        if isinstance(source, Statevector):
-            circuit.initialize(source)
-        else:
-            circuit.append(source, circuit.qubits)
+        circuit.initialize(source)
         return circuit
+    if not isinstance(source, QuantumCircuit):
+        return _operation_circuit(source)
     # The host rebuilds a circuit from its registers, which loses or reorders any other bits.
     qubits, clbits = (
         [bit for each in regs for bit in each] for regs in (source.qregs, source.cregs)
@@ -39,28 +51,84 @@ def as_circuit(source: Any) -> QuantumCircuit:
     return circuit.compose(source)
 
 
+def _operation_circuit(source: Any) -> QuantumCircuit:
+    try:
+        is_matrix = isinstance(source, np.ndarray | list | tuple)
+        return circuit_of(UnitaryGate(source) if is_matrix else source)
+    except (AttributeError, QiskitError, TypeError, ValueError) as error:
+        advice = (
+            " To fit data that were measured, use reconstruct." if isinstance(source, Data) else ""
+        )
+        raise InvalidDataError(
+            f"circuit is {quoted(source)}; expected a circuit, a gate, a unitary matrix or a "
+            f"Statevector, on qubits.{advice}"
+        ) from error
+
+
 def conditions_of(circuit: QuantumCircuit, listed: Any) -> list[int]:
     """Return the clbits of ``conditional_circuit_clbits``, in the order that the host reads."""
-    listed = circuit.clbits if listed is True else listed or []
-    return sorted(circuit.find_bit(bit).index if isinstance(bit, Clbit) else bit for bit in listed)
+    if listed is None or isinstance(listed, bool):
+        return list(range(circuit.num_clbits)) if listed else []
+    numbers: dict[Any, int] = {bit: number for number, bit in enumerate(circuit.clbits)}
+    numbers |= {number: number for number in range(circuit.num_clbits)}
+    if not np.iterable(listed) or not all(isinstance(b, Hashable) and b in numbers for b in listed):
+        raise InvalidDataError(
+            f"conditional_circuit_clbits is {quoted(listed)}; expected True, or a list of some of "
+            f"the circuit's {circuit.num_clbits} clbits."
+        )
+    return sorted({numbers[bit] for bit in listed})
 
 
-def own_target(circuit: QuantumCircuit, indices: Sequence[int], conditions: Sequence[int]) -> Any:
-    """Return the circuit's ideal state, or its state for each condition; None if there is none."""
-    steps = steps_of(circuit)
-    if conditions:
-        states = branch_states(steps, indices, conditions) or {}
-        return {f"{value:0{len(conditions)}b}": state for value, state in states.items()} or None
-    return None if measures_first(circuit, indices) else ideal_state(steps, indices)
+def default_target(circuit: QuantumCircuit, wires: Wires) -> tuple[Any, str]:
+    """Return what the circuit ideally makes, or else None and the reason."""
+    if not wires.conditions and measures_first(circuit, wires.outputs):
+        return None, ""
+    try:
+        return _ideal(steps_of(circuit), wires), ""
+    except UnsimulatedError as error:
+        return None, f"No fidelity or interval: {error} Give the experiment a target."
 
 
-def own_channel(circuit: QuantumCircuit, inputs: Sequence[int], outputs: Sequence[int]) -> Any:
-    """Return the circuit's ideal process between these qubits, or None if there is none."""
-    if measures_first(circuit, outputs):
+def given_target(target: Any, circuit: QuantumCircuit, wires: Wires) -> Any:
+    """Return a checked target. A circuit like the experiment's stands for the same part of it."""
+    if isinstance(target, QuantumCircuit) and (own := _same_wires(target, circuit, wires)):
+        steps = steps_of(target)
+        final = final_measurements(steps)
+        dropped = {position for clbit, position in final.items() if clbit not in own.conditions}
+        return _ideal([step for at, step in enumerate(steps) if at not in dropped], own)
+    if not wires.inputs:
+        return checked_target(target, 2 ** len(wires.outputs))
+    return _as_channel(
+        channel_target(target, 2 ** len(wires.inputs), 2 ** len(wires.outputs)), wires
+    )
+
+
+def _same_wires(target: QuantumCircuit, circuit: QuantumCircuit, wires: Wires) -> Wires | None:
+    """Return the wires of a target that match the experiment's, if it is a circuit like that."""
+    if target == circuit:
+        return wires
+    starts = ends = list(range(target.num_qubits))
+    if target.layout and not circuit.layout:
+        starts, ends = target.layout.initial_index_layout(True), target.layout.final_index_layout()
+    conditions = wires.conditions if max(wires.conditions, default=0) < target.num_clbits else ()
+    every = list(range(circuit.num_qubits))
+    is_whole = list(wires.outputs) == every and list(wires.inputs) in ([], every)
+    # With nothing to select, the target's own measurements and layout give the order.
+    if len(ends) != circuit.num_qubits or (is_whole and not conditions):
         return None
-    state = choi_state(steps_of(circuit), inputs, outputs)
-    dims = (2,) * (len(inputs) + len(outputs))
-    return None if state is None else qiskit_target(Target.of(state), dims, dims[: len(inputs)])
+    return Wires([ends[q] for q in wires.outputs], [starts[q] for q in wires.inputs], conditions)
+
+
+def _ideal(steps: Sequence[Step], wires: Wires) -> Any:
+    states = ideal_states(steps, wires.outputs, wires.inputs, wires.conditions)
+    if wires.conditions:
+        return {f"{value:0{len(wires.conditions)}b}": state for value, state in states.items()}
+    return _as_channel(Target.of(states[0]), wires) if wires.inputs else states[0]
+
+
+def _as_channel(choi_state: Target, wires: Wires) -> Operator | Choi:
+    input_dims = (2,) * len(wires.inputs)
+    return qiskit_target(choi_state, (2,) * len(wires.outputs) + input_dims, input_dims)
 
 
 def measures_first(circuit: QuantumCircuit, indices: Sequence[int]) -> bool:

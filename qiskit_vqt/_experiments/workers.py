@@ -3,13 +3,20 @@
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+from qiskit_experiments.framework import BaseAnalysis, ExperimentData, Options
+
+from .options import with_defaults
 
 
 class OnCallersWorkers(BaseAnalysis):
     """An analysis that honours the ``joblib.parallel_config`` in which it was started."""
 
+    _options: Options
     _backend_and_jobs: tuple[Any, int | None] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._options = with_defaults(self._options, self._default_options())
 
     def run(
         self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,13 +9,15 @@ from typing import Any
 from qiskit_experiments.framework import ExperimentData
 
 from .._data import AnyData, data_of
-from .._data.base import misread
+from .._data.base import misread, with_uncertainty
 from .._data.branches import NO_CONDITIONAL_PROCESS
 from .._data.pooling import group
 from .._data.records import CONDITION, AnyRecord, Key, Record
-from .._errors import InvalidDataError, located, malformed_as, quoted
+from .._errors import InvalidDataError, located, malformed_as, quoted, warn
 from .files.columns import IGNORED_COLUMN
+from .files.skipped import COMMENTED_OUT
 from .jobs.experiments import held_runs
+from .jobs.parts import PREPARED_BITS
 from .jobs.readout import MISSING_CALIBRATION
 from .jobs.records import job_records
 from .jobs.runs import Run
@@ -39,6 +40,8 @@ def load(
     qubit_order: str | tuple[str, str] | None = None,
     circular: str | None = None,
     readout: Any = None,
+    preparation_error: float | None = None,
+    readout_tolerance: float | None = None,
     physical_qubits: Sequence[int] | None = None,
     measurement_indices: Sequence[int] | None = None,
     column: str | int | None = None,
@@ -65,6 +68,9 @@ def load(
         readout: Readout errors, as for :meth:`TomographyData.with_readout`. By default those
             that the source holds are used, if any. True takes the job's calibration circuits or
             else its device's properties, and False takes none.
+        preparation_error: At most this much of each readout error rate was a wrong preparation.
+        readout_tolerance: Each true rate is within this factor of the one that is used. The
+            default is 2 for a device's reported rates, and otherwise 1.
         physical_qubits: The device's qubits that were measured, qubit 0 first, where the source
             does not record them.
         measurement_indices: What a mitigated experiment was given under this name, for a result
@@ -79,6 +85,8 @@ def load(
         shots=shots,
         qubit_order=qubit_order,
         circular=circular,
+        preparation_error=preparation_error,
+        readout_tolerance=readout_tolerance,
         physical_qubits=physical_qubits,
         measurement_indices=measurement_indices,
         column=column,
@@ -119,13 +127,14 @@ def read_states(source: Any, options: Options, by_condition: bool) -> dict[Key, 
     with located(", ".join(name for name in names if name and not name.startswith("<"))):
         if not records:
             raise InvalidDataError("there are no data: no circuit is tomography.")
+        records = with_uncertainty(records, *options.uncertainty())
         options.check_all_used()
     if any(isinstance(r, Record) and r.preparation and CONDITION in dict(r.key) for r in records):
         raise InvalidDataError(f"{NO_CONDITIONAL_PROCESS} load gives the average process.")
     pools = group(records)
     for note in {note for pool in pools.values() for note in pool.notes}:
-        if note.startswith(IGNORED_COLUMN):
-            warnings.warn(note, stacklevel=3)
+        if note.startswith(IGNORED_COLUMN) or note.endswith(f"({COMMENTED_OUT})."):
+            warn(note)
     return {key: data_of(pool) for key, pool in pools.items()}
 
 
@@ -135,10 +144,13 @@ def analysis_records(
     qubits: Any,
     preparation_basis: Any = None,
     prepared: Any = None,
+    *,
+    options: Options,
 ) -> tuple[list[Record], int]:
     """Return the records for an analysis, and how many outcomes their conditional bits have."""
     runs = held_runs(data)
-    if not runs or any("m_idx" not in run.metadata for run in runs):
+    tomography = [run for run in runs if PREPARED_BITS not in run.metadata]
+    if not tomography or any("m_idx" not in run.metadata for run in tomography):
         raise InvalidDataError(
             "there are no tomography data: expected circuits with m_idx in their metadata. "
             "For other results, use load with settings, then reconstruct."
@@ -154,8 +166,9 @@ def analysis_records(
     )
     runs = [replace(run, experiment=experiment) for run in runs]
     with malformed_as(_MALFORMED):
-        records = job_records([("", runs)], Options(), by_condition=True)
-    return records, 2 ** len(runs[0].metadata.get("cond_clbits") or ())
+        records = job_records([("", runs)], options, by_condition=True)
+    records = with_uncertainty(records, *options.uncertainty())
+    return records, 2 ** len(tomography[0].metadata.get("cond_clbits") or ())
 
 
 def _gather(source: Any, options: Options) -> tuple[list[AnyRecord], list[tuple[str, list[Run]]]]:

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from .._data.calibrations import ReadoutSource
+from .._data.uncertainty import check_uncertainty
 from .._errors import InvalidDataError, quoted, unknown_name
 
 _SIDES = ("right", "left")
@@ -14,6 +15,8 @@ _APPLIES_TO = {
     "shots": "files of probabilities or expectation values",
     "qubit_order": "count files, photon lists, and results read with settings",
     "circular": "lists of photon projections",
+    "preparation_error": "readout errors",
+    "readout_tolerance": "readout errors",
     "physical_qubits": "readout errors from a backend, a mitigator or a mapping",
     "measurement_indices": "a mitigated job's own calibration",
     "column": "tables with one column of counts",
@@ -31,6 +34,7 @@ class Options:
         self.readout = readout
         self._given = {name: value for name, value in given.items() if value is not None}
         self._unused = set(self._given)
+        check_uncertainty(*self.uncertainty())
 
     def take(self, name: str) -> Any:
         """Return the option, or None if it was not given."""
@@ -45,6 +49,10 @@ class Options:
     def readout_source(self) -> ReadoutSource:
         """The readout errors that were given."""
         return ReadoutSource(self.readout)
+
+    def uncertainty(self) -> tuple[float | None, float | None]:
+        """Return the declared preparation error and tolerance of the readout errors."""
+        return self.take("preparation_error"), self.take("readout_tolerance")
 
     def twirled(self) -> bool | None:
         """Return whether the user says that the measurements were twirled."""

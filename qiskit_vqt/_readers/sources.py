@@ -50,7 +50,7 @@ def _file(contents: bytes, options: Options, unpacker: Unpacker) -> list[Piece]:
     if is_archive(contents):
         files = members(contents, unpacker.spend)
         if is_workbook(files):
-            return list(workbook_records(contents, options))
+            return list(workbook_records(contents, files, options))
         return list(npz_records(files)) if is_npz(files) else _archive(files, options, unpacker)
     text = decode_text(contents)
     if is_literal(text):

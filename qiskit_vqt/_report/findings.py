@@ -1,26 +1,30 @@
 """What a reconstruction found. The slower figures are computed when first read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 
-from .._arrays import Array
+from .._arrays import Array, nearest_state
 from .._data import AnyData, Target, observations_of, pool_of
-from .._data.base import row_labels
-from .._data.channels import as_channel
+from .._data.base import row_labels, without_readout
+from .._data.channels import as_channel, as_state
 from .._errors import InvalidDataError, unknown_name
 from .._estimators import Estimator
 from .._sampling.posterior import Posterior
 from .._statistics.bootstrap import figures_of
-from .._statistics.bounds import checked_confidence
-from .._statistics.diagnostics import REJECTION_LEVEL, FitTest, fit_test
+from .._statistics.bounds import checked_confidence, interval
+from .._statistics.caveats import REJECTION_LEVEL
+from .._statistics.diagnostics import FitTest, fit_test
 from .._statistics.entanglement import biseparable_limit
-from .._statistics.entropy_bounds import entropy_interval
+from .._statistics.entropy_bounds import entropy_interval, whole_range
+from .._statistics.readout_fit import readout_shifts
 from .notes import entropy_notes
 
 
@@ -61,6 +65,12 @@ class Findings:
         """The estimated process's mean fidelity over pure inputs; None without a unitary target."""
         return None if self.fidelity is None else self._averaged(self.fidelity)
 
+    def _with_notes(self, notes: Iterable[str]) -> Self:
+        """Return the report with other notes, and with all that it has computed so far."""
+        changed = copy(self)
+        object.__setattr__(changed, "notes", tuple(notes))
+        return changed
+
     def _averaged(self, fidelity: float) -> float | None:
         if not isinstance(self.target, Operator) or len(set(self.target.dim)) > 1:
             return None
@@ -80,7 +90,19 @@ class Findings:
         seen, level = observations_of(self.data), self.entropy_confidence
         if level is None or entropy_notes(seen, level):
             return None
-        return entropy_interval(seen, level)
+        return entropy_interval(seen, level) or whole_range(seen)
+
+    @cached_property
+    def unmitigated_fidelity_bounds(self) -> tuple[float, float] | None:
+        """The interval of the state and its readout together; None if nothing was mitigated.
+
+        It is what the raw counts give, so it rests on no calibration. It is computed when first
+        read.
+        """
+        if self.confidence is None or not observations_of(self.data).readouts:
+            return None
+        raw = without_readout(pool_of(self.data)).observations
+        return interval(raw, Target.of(as_state(self.target)), self.confidence) or (0.0, 1.0)
 
     @property
     def certifies_entanglement(self) -> bool | None:
@@ -111,6 +133,7 @@ class Findings:
 
         It is the central interval. With a pure target it also covers that of the draws turned
         towards the target, because the prior does not expect a state that is close to it.
+        With uncertain readout errors it also covers the draws as those errors would move them.
         Unlike ``entropy_bounds`` and ``fidelity_bounds``, it is only as good as the prior.
         """
         if self._posterior is None:
@@ -118,15 +141,25 @@ class Findings:
                 'only a Bayesian report has credible intervals; use reconstruct(data, "bayesian").'
             )
         tail = (1 - checked_confidence(confidence)) / 2
-        function, samples = self._function_of(quantity), [self._posterior.states()]
+        function = self._function_of(quantity)
+        samples = [list(self._posterior.states())]
         if isinstance(self.target, Statevector) and quantity not in ("entropy", "purity"):
-            samples.append(self._posterior.turned_to(self.target.data))
+            samples.append(list(self._posterior.turned_to(self.target.data)))
+        samples += [
+            [nearest_state(state + shift) for state, shift in zip(states, cycle(shifts))]
+            for states in samples
+            for shifts in self._readout_shifts
+        ]
         values = np.array([[function(state) for state in states] for states in samples])
         if values.ndim > 2 or not np.isfinite(values).all() or np.abs(values.imag).max() > 1e-9:
             raise InvalidDataError("the function must return a finite real number for each state.")
         ends = np.quantile(values.real, [tail, 1 - tail], axis=1)
         lower, upper = ends.min(), ends.max()
         return float(lower), float(upper)
+
+    @cached_property
+    def _readout_shifts(self) -> list[list[Array]]:
+        return readout_shifts(observations_of(self.data), self.state.data)
 
     def _function_of(self, quantity: Any) -> Callable[[Array], Any]:
         if callable(quantity):

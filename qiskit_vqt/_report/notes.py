@@ -6,15 +6,16 @@ import numpy as np
 
 from .._arrays import Array, inner
 from .._data import Observations, Target
+from .._data.uncertainty import Uncertainty
 from .._statistics.bounds import interval, why_no_bounds
+from .._statistics.caveats import REJECTION_LEVEL, broken_interval
 from .._statistics.choose import next_settings
-from .._statistics.diagnostics import REJECTION_LEVEL, VISIBLE_FIDELITY, best_case_fidelity
+from .._statistics.diagnostics import VISIBLE_FIDELITY, best_case_fidelity
 from .._statistics.entropy_bounds import why_no_entropy_bounds
 
 _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
-# An interval that is narrower than the report prints has collapsed.
+# The last digit that a report prints.
 _PRINTED = 1e-4
-_NO_STATE_FITS = "That happens when no state explains the counts, or the readout errors are wrong."
 NO_TARGET = "No fidelity or interval: no target was given."
 PREPARATION_ERRORS = (
     "The preparations are taken as exact, so their errors are counted as the gate's, as are any "
@@ -29,7 +30,7 @@ MIXED_AND_PARTIAL = (
 def explained_bounds(
     seen: Observations, target: Target | None, confidence: float | None, fidelity: float | None
 ) -> tuple[tuple[float, float] | None, list[str]]:
-    """Return the interval with its assumptions and oddities, or None with the reason."""
+    """Return the interval with its oddities, or None with the reason."""
     if confidence is None:
         return None, []
     if target is None or fidelity is None:
@@ -40,32 +41,70 @@ def explained_bounds(
         return None, [
             "No fidelity interval: above 10 qubits it takes minutes; call fidelity_bounds."
         ]
-    notes = []
-    if seen.pauli_strings is not None:
-        notes.append("The interval assumes that each expectation value had shots of its own.")
-    if seen.model and seen.model.readouts:
-        is_local = all(readout.is_local for readout in seen.model.readouts)
-        independent = ", and the errors as independent between qubits" if is_local else ""
-        notes.append(f"The interval takes the readout calibration as exact{independent}.")
     bounds = interval(seen, target, confidence)
-    if bounds is None:
-        return (0.0, 1.0), [
-            *notes,
-            f"The interval's ends crossed, so it is 0 to 1. {_NO_STATE_FITS}",
-        ]
+    if broken := broken_interval("fidelity", bounds):
+        return bounds or (0.0, 1.0), [broken]
+    assert bounds is not None
+    return bounds, list(filter(None, [outside_interval("fidelity", fidelity, bounds)]))
+
+
+def outside_interval(quantity: str, estimate: float, bounds: tuple[float, float]) -> str:
+    """Return why the estimate's fidelity or entropy is outside its interval, if it is."""
     lower, upper = bounds
-    if lower == upper:
+    if lower - _PRINTED <= estimate <= upper + _PRINTED:
+        return ""
+    is_too_pure = estimate > upper if quantity == "fidelity" else estimate < lower
+    cause = "shot noise and unmeasured directions blur an estimate"
+    if is_too_pure:
+        cause = "a fit to few shots is too pure"
+    return (
+        f"The estimate's {quantity} is outside the interval because {cause}, while the interval "
+        "uses no estimate and is the one to quote."
+    )
+
+
+def readout_assumption(seen: Observations) -> str:
+    """Return what the intervals assume about the readout, in one line."""
+    if not seen.readouts:
+        return "Not mitigated: the intervals count any readout errors as the state's."
+    known = dict.fromkeys(_known_rates(each.calibration.uncertainty) for each in seen.readouts)
+    crosstalk = ", and no crosstalk" if all(each.is_local for each in seen.readouts) else ""
+    return f"The intervals assume {' or '.join(known)}{crosstalk}."
+
+
+def _known_rates(uncertainty: Uncertainty) -> str:
+    limits = []
+    if uncertainty.source == "counted":
+        limits.append("shot noise")
+    if uncertainty.tolerance > 1:
+        limits.append(f"a factor of {uncertainty.tolerance:g}")
+    if uncertainty.preparation_error:
+        limits.append(f"{100 * uncertainty.preparation_error:g}% wrong preparations")
+    kind = "calibrated" if uncertainty.source == "counted" else uncertainty.source
+    if not limits:
+        return f"that the {kind} readout rates are exact"
+    return f"the {kind} readout rates, up to {' and '.join(limits)}"
+
+
+def assumption_notes(seen: Observations, confidence: float | None, bootstrap: int) -> list[str]:
+    """Return what the intervals and the bootstrap assume of the readout and of shared shots."""
+    notes = []
+    if seen.shots is None:
+        return []
+    if confidence is not None and seen.readouts:
+        notes.append(readout_assumption(seen))
+    if confidence is not None and seen.sharing.max() > 1:
         notes.append(
-            f"The interval has collapsed to {lower:g}: the counts are more extreme than any "
-            f"other fidelity allows, so do not trust it. {_NO_STATE_FITS}"
+            "The intervals allow that strings which one setting reads, here up to "
+            f"{seen.sharing.max():.0f}, share their shots. The settings' counts give narrower ones."
         )
-    elif not lower - _PRINTED <= fidelity <= upper + _PRINTED:
-        cause = "lacks what was not measured" if fidelity < lower else "is too pure at few shots"
+    has_single_effects = seen.rate_known and seen.measured.shape[1] == 1 < seen.measured.size
+    if bootstrap and (seen.sharing.max() > 1 or has_single_effects):
         notes.append(
-            f"The estimate's fidelity is outside the interval. An estimate {cause}, and the "
-            "interval uses none, so trust the interval if one state explains the counts."
+            "The bootstrap cannot tell which values shared their shots, and draws each with shots "
+            "of its own. If some did share them, its errors may be too small."
         )
-    return bounds, notes
+    return notes
 
 
 def entropy_notes(seen: Observations, confidence: float | None) -> list[str]:

@@ -1,22 +1,23 @@
 """The one path from data to a report."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from .._checks import check_jobs, seed_sequence, whole_number
+from .._checks import MAX_RESAMPLES, check_jobs, seed_sequence, whole_number
 from .._data import AnyData, observations_of, pool_of
 from .._data.channels import qiskit_target, target_of
-from .._errors import InvalidDataError
+from .._errors import InvalidDataError, warn
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._statistics.bootstrap import Bootstrap, figures_of, run_bootstrap
 from .._statistics.bounds import checked_confidence
+from .._statistics.caveats import impossible_rates, overstated_rates
 from .._threads import blas_threads_for
 from .notes import (
     MIXED_AND_PARTIAL,
     PREPARATION_ERRORS,
+    assumption_notes,
     blindness,
     conflict,
     convention_notes,
@@ -46,7 +47,7 @@ def reconstruct(
         target: The intended state: a vector, a density matrix or a circuit. For a process, a
             circuit, a gate, a unitary or a channel.
         confidence: The level of the fidelity and entropy intervals. None turns them off.
-        bootstrap: The number of resamples behind ``Report.errors``.
+        bootstrap: The number of resamples behind ``Report.errors``, up to 100,000.
         seed: Makes the bootstrap and the Bayesian draws repeatable.
         n_jobs: Their workers, as in joblib, whose active backend is used.
         **options: The estimator's options.
@@ -79,9 +80,10 @@ def reconstruct(
     notes += [PREPARATION_ERRORS] * (inputs > 1) + drift_notes(fit.evidence)
     if wanted is not None and not wanted.is_pure and is_partial and fit.posterior is None:
         notes.append(MIXED_AND_PARTIAL)
-    for warning in filter(None, (blind, conflict(seen))):
+    notes += filter(None, [overstated_rates(seen), *assumption_notes(seen, confidence, len(seeds))])
+    for warning in filter(None, (blind, conflict(seen), impossible_rates(seen))):
         notes.insert(0, warning)
-        warnings.warn(warning, stacklevel=2)
+        warn(warning)
     spread = Bootstrap({}, [], 0)
     if seeds:
         spread = run_bootstrap(seen, chosen, fit, wanted, seeds, n_jobs)
@@ -90,7 +92,7 @@ def reconstruct(
             f"{spread.failures} of {len(seeds)} bootstrap fits failed. The errors come from the "
             "rest, and may be too small."
         )
-        warnings.warn(notes[-1], stacklevel=2)
+        warn(notes[-1])
     return Report(
         state=DensityMatrix(fit.state, dims=seen.dims),
         fidelity=figures.get("fidelity"),
@@ -120,6 +122,6 @@ def check_statistics(confidence: Any, bootstrap: Any, n_jobs: Any) -> None:
     """Refuse unusable options for the interval and the bootstrap."""
     if confidence is not None:
         checked_confidence(confidence)
-    if whole_number(bootstrap, "bootstrap") == 1:
+    if whole_number(bootstrap, "bootstrap", most=MAX_RESAMPLES) == 1:
         raise InvalidDataError("bootstrap is 1; a spread needs at least 2 resamples.")
     check_jobs(n_jobs)

@@ -35,7 +35,8 @@ class Report(Findings):
             but Bayesian chains that disagree or diverge give False, with a warning.
         evidence: The solver's name, optimality gap, iterations, seconds and details.
         errors: Bootstrap standard errors of "fidelity", "entropy" and "purity", and matrices
-            of them for "state_real" and "state_imag". They cover shot noise only.
+            of them for "state_real" and "state_imag". They cover shot noise and the readout's
+            uncertainty, and no bias.
         bootstrap_fidelities: The fidelity of each resample.
         bootstrap_failures: The number of resamples whose fit failed.
         measured_parameters: How many of the free real parameters were measured.
@@ -52,8 +53,8 @@ class Report(Findings):
         return draw(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report, with its data, as versioned JSON. The write is atomic."""
-        write_document(path, encode_fields(self))
+        """Write the report, with its data, as JSON, unless it could not be reopened."""
+        write_document(path, encode_fields(self), self.__json_decode__)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -62,6 +62,7 @@ def encode_fields(report: Findings) -> dict[str, Any]:
         "goodness_of_fit": report.goodness_of_fit,
         "average_gate_fidelity": report.average_gate_fidelity,
         "entropy_bounds": report.entropy_bounds,
+        "unmitigated_fidelity_bounds": report.unmitigated_fidelity_bounds,
         "entropy_confidence": report.entropy_confidence,
         "certifies_entanglement": report.certifies_entanglement,
         "posterior": _optional(_encode_posterior)(report._posterior),
@@ -112,8 +113,8 @@ def decode_fields(contents: dict[str, Any]) -> tuple[dict[str, Any], dict[str, A
         bool(saved.get("weak_test")),
     )
     computed: dict[str, Any] = {"_fit_test": test, "goodness_of_fit": test.p_value}
-    if "entropy_bounds" in saved:
-        computed["entropy_bounds"] = _optional(_pair)(saved["entropy_bounds"])
+    for name in saved.keys() & {"entropy_bounds", "unmitigated_fidelity_bounds"}:
+        computed[name] = _optional(_pair)(saved[name])
     return values, computed
 
 

@@ -5,17 +5,27 @@ import textwrap
 from html import escape
 from math import ceil, floor
 
-from .._statistics.diagnostics import REJECTION_LEVEL
+from .._data import observations_of
+from .._errors import printable
+from .._statistics.caveats import REJECTION_LEVEL
 from .findings import Findings
+from .notes import outside_interval, readout_assumption
 from .plot import draw, headline
+
+_WIDTH, _LABEL_WIDTH = 100, 17
+# The other rows stay on one line, to be copied.
+_PROSE = ("", "fit", "misfit", "note")
+Rows = list[tuple[str, str]]
 
 
 def text_view(report: Findings) -> str:
     """Return the summary as aligned lines."""
     lines = [headline(report)]
     for name, value in _rows(report):
+        label = f"  {name:<{_LABEL_WIDTH}}"
+        width = _WIDTH if name in _PROSE else len(label + printable(value))
         lines += textwrap.wrap(
-            value, 96, initial_indent=f"  {name:<12}", subsequent_indent=" " * 14
+            printable(value), width, initial_indent=label, subsequent_indent=" " * len(label)
         )
     return "\n".join(lines)
 
@@ -38,30 +48,14 @@ def span(bounds: tuple[float, float]) -> str:
     return f"{floor(1e4 * bounds[0]) / 1e4:.4f} to {ceil(1e4 * bounds[1]) / 1e4:.4f}"
 
 
-def _rows(report: Findings) -> list[tuple[str, str]]:
-    def figure(name: str, unit: str = "") -> str:
-        error = f" ± {report.errors[name]:.4f}" if name in report.errors else ""
-        return f"{getattr(report, name):.4f}{error}{unit}"
-
-    rows, kind = [], "fidelity" if report.channel is None else "process fidelity"
-    if report.fidelity is not None:
-        whose = "of this estimate" if report.channel is None else f"{kind} of this estimate"
-        rows.append(("fidelity", f"{figure('fidelity')} ({whose})"))
-    if report.fidelity_bounds is not None and report.confidence is not None:
-        level = f"{100 * report.confidence:g}% confidence"
-        rows.append(("interval", f"{span(report.fidelity_bounds)} (true {kind}, {level})"))
-    if report.average_gate_fidelity is not None:
-        average = f"{report.average_gate_fidelity:.4f} (average gate fidelity of this estimate)"
-        rows.append(("average", average))
+def _rows(report: Findings) -> Rows:
     evidence = report.evidence
     gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
     solver = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}"
+    figures = [*_fidelity(report), *_entanglement(report), *_entropy(report), *_readout(report)]
+    shown = {value for _, value in figures}
     return [
-        *rows,
-        *_entanglement(report),
-        ("entropy", f"{figure('entropy', ' bits')} ({_entropy_kind(report)})"),
-        *_entropy_interval(report),
-        ("purity", figure("purity")),
+        *figures,
         ("measured", f"{report.measured_parameters:,} of {report._free_parameters:,} parameters"),
         ("fit", _verdict(report)),
         *_misfit(report),
@@ -70,11 +64,57 @@ def _rows(report: Findings) -> list[tuple[str, str]]:
             "converged" if report.converged else "unsettled",
             f"{solver}, {evidence['seconds']:.2f} s",
         ),
-        *[("note", note) for note in report.notes],
+        *[("note", note) for note in report.notes if note not in shown],
     ]
 
 
-def _entanglement(report: Findings) -> list[tuple[str, str]]:
+def _figure(report: Findings, name: str) -> str:
+    error = f" ± {report.errors[name]:.4f}" if name in report.errors else ""
+    return f"{getattr(report, name):.4f}{error}"
+
+
+def _level(confidence: float) -> str:
+    return f"{100 * confidence:g}% confidence"
+
+
+def _fidelity(report: Findings) -> Rows:
+    if report.fidelity is None:
+        return []
+    kind = "fidelity" if report.channel is None else "process fidelity"
+    whose = "of this estimate" if report.channel is None else f"{kind} of this estimate"
+    rows = [("fidelity", f"{_figure(report, 'fidelity')} ({whose})")]
+    if (bounds := report.fidelity_bounds) is not None and report.confidence is not None:
+        level = _level(report.confidence)
+        rows.insert(0, ("fidelity bounds", f"{span(bounds)} (true {kind}, {level})"))
+        if (reason := outside_interval("fidelity", report.fidelity, bounds)) in report.notes:
+            rows.append(("", reason))
+    if report.average_gate_fidelity is not None:
+        average = f"{report.average_gate_fidelity:.4f} (average gate fidelity of this estimate)"
+        rows.append(("average", average))
+    return rows
+
+
+def _entropy(report: Findings) -> Rows:
+    rows = [("entropy", f"{_figure(report, 'entropy')} bits ({_entropy_kind(report)})")]
+    if (bounds := report.entropy_bounds) is not None and report.entropy_confidence is not None:
+        level = _level(report.entropy_confidence)
+        rows.insert(0, ("entropy bounds", f"{span(bounds)} bits (true entropy, {level})"))
+        if reason := outside_interval("entropy", report.entropy, bounds):
+            rows.append(("", reason))
+    return [*rows, ("purity", _figure(report, "purity"))]
+
+
+def _readout(report: Findings) -> Rows:
+    seen = observations_of(report.data)
+    if report.fidelity_bounds is None and report.entropy_bounds is None:
+        return []
+    rows = [("readout", readout_assumption(seen))]
+    if (bounds := report.unmitigated_fidelity_bounds) is not None:
+        rows.append(("unmitigated", f"{span(bounds)} (fidelity with the readout errors left in)"))
+    return rows
+
+
+def _entanglement(report: Findings) -> Rows:
     limit = report._biseparable_limit
     if report.certifies_entanglement is None or limit is None or limit > 1 - 1e-9:
         return []
@@ -90,20 +130,7 @@ def _entropy_kind(report: Findings) -> str:
     return f"posterior mean; 95% credible: {span(report.credible_interval('entropy'))}"
 
 
-def _entropy_interval(report: Findings) -> list[tuple[str, str]]:
-    if report.entropy_bounds is None or report.entropy_confidence is None:
-        return []
-    lower, upper = report.entropy_bounds
-    level = f"{100 * report.entropy_confidence:g}% confidence"
-    text = f"{span(report.entropy_bounds)} bits (true entropy, {level})"
-    if not lower - 1e-4 <= report.entropy <= upper + 1e-4:
-        text += (
-            ". The estimate's entropy is biased and lies outside; the interval uses no estimate."
-        )
-    return [("interval", text)]
-
-
-def _misfit(report: Findings) -> list[tuple[str, str]]:
+def _misfit(report: Findings) -> Rows:
     if report.misfit is None or report.quality != "bad":
         return []
     worst = ", ".join(f"{name} ({size:.3f})" for name, size in report.misfit_settings.items())
@@ -122,7 +149,10 @@ def _verdict(report: Findings) -> str:
         )
     if p_value >= REJECTION_LEVEL:
         return f"one {kind} explains the counts (p = {p_value:.2g})"
+    errors = "unmodelled measurement errors"
+    if observations_of(report.data).readouts:
+        errors = "readout errors outside their stated limits"
     return (
         f"no {kind} explains the counts (p = {max(p_value, 1e-300):.0e}). Look for drift, wrong "
-        "labels and unmodelled measurement errors: every figure here assumes there are none."
+        f"labels and {errors}: every figure here assumes there are none."
     )

@@ -75,7 +75,10 @@ def _refit(
     target: Target | None,
     seed: np.random.SeedSequence,
 ) -> tuple[dict[str, float], Array] | None:
-    resample = seen.resampled(seen.frequencies, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    resample = seen.resampled(seen.frequencies, rng)
+    if resample.model is not None and not resample.model.is_exact:
+        resample = resample.with_readouts(resample.model.shifted(rng).readouts)
     with blas_threads_for(seen.measured.dim):
         try:
             state = estimator._fit(resample, fit).state

@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from .._arrays import Array, inner
 from .._checks import number
 from .._data import AnyData, Observations, Target, observations_of
 from .._data.channels import target_of
-from .._errors import InvalidDataError
+from .._errors import InvalidDataError, warn
 from .._losses import Multinomial
 from .._maps.coordinates import PLAIN
 from .._solvers.factored import solve_factored
@@ -32,6 +32,8 @@ from .._solvers.marginal import largest_mean
 from .._solvers.smooth_problem import SmoothProblem
 from .._solvers.solution import Solution
 from .._threads import blas_threads_for, both
+from .caveats import interval_warnings
+from .readout_error import calibration_margin, robust_ratios
 
 # The bets are tuned for the target with this much white noise, or more at few shots.
 _ASSUMED_NOISE = 0.05
@@ -56,12 +58,19 @@ class _Bet:
     slope: float
     offset: float
 
-    def limit(self, counts: Array, risk: float) -> float:
+    def limit(self, seen: Observations, risk: float) -> float:
         """Return the fidelity at which the averaged bets reach 1 / risk, within [0, 1]."""
-        gains = np.array([inner(counts, np.log1p(stake * (self.odds - 1))) for stake in _STAKES])
+        counts = seen.frequencies * seen.shots
+        odds, scale = robust_ratios(seen, self.odds)
+        # Calibration counts add an error δ of this variance to the mean, and E exp(sδ) is
+        # exp(s² variance / 2). The best stake s falls as that error comes to dominate.
+        variance = (calibration_margin(seen, seen.shots * (odds - 1), risk) / ndtri(risk)) ** 2
+        stakes = _STAKES / np.sqrt(1 - variance / (2 * np.log(risk)))
+        gains = np.array([inner(counts, np.log1p(stake * (odds - 1))) for stake in stakes])
+        gains -= stakes**2 * variance / 2
 
         def excess(fidelity: float) -> float:
-            logs = gains - _STAKES * (self.offset + self.slope * fidelity)
+            logs = gains - stakes * scale * (self.offset + self.slope * fidelity)
             return float(logsumexp(logs, b=_STAKE_SHARES) + np.log(risk))
 
         trivial, opposite = (0.0, 1.0) if self.slope > 0 else (1.0, 0.0)
@@ -75,7 +84,8 @@ def fidelity_bounds(data: AnyData, target: Any, *, confidence: float = 0.95) -> 
 
     The interval covers both shot noise and all that was not measured, and uses no estimator.
     It assumes independent shots, a target and settings chosen without looking at these counts,
-    and an exact measurement model, readout calibration included.
+    and a measurement that is exact but for the stated uncertainty of its readout errors. It warns
+    if the counts contradict that.
 
     Args:
         data: Data with shots.
@@ -93,7 +103,10 @@ def fidelity_bounds(data: AnyData, target: Any, *, confidence: float = 0.95) -> 
     checked = target_of(target, seen.measured.dim, seen.measured.inputs)
     if reason := why_no_bounds(seen, checked):
         raise InvalidDataError(f"there is no fidelity interval: {reason}")
-    return interval(seen, checked, checked_confidence(confidence)) or (0.0, 1.0)
+    bounds = interval(seen, checked, checked_confidence(confidence))
+    for message in interval_warnings(seen, "fidelity", bounds):
+        warn(message)
+    return bounds or (0.0, 1.0)
 
 
 def checked_confidence(confidence: Any) -> float:
@@ -125,6 +138,7 @@ def why_not_counts(seen: Observations) -> str | None:
 
 def interval(seen: Observations, target: Target, confidence: float) -> tuple[float, float] | None:
     """Return the interval, for data and a target that it applies to; None if its ends cross."""
+    seen = seen.independent
     risk = (1 - confidence) / 2
     with blas_threads_for(seen.measured.dim):
         key = _design_key(seen, target, risk)
@@ -133,7 +147,7 @@ def interval(seen: Observations, target: Target, confidence: float) -> tuple[flo
         _cache[key] = bets
         if len(_cache) > _CACHED_DESIGNS:
             del _cache[next(iter(_cache))]
-    lower, upper = (bet.limit(seen.frequencies * seen.shots, risk) for bet in bets)
+    lower, upper = (bet.limit(seen, risk) for bet in bets)
     # The ends cross only when one has failed, or when no state explains the data.
     return (lower, upper) if lower <= upper else None
 

@@ -15,13 +15,15 @@ from .._maps.coordinates import Kronecker, tensor
 from .._solvers.factored import solve_factored
 from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
-from .covering import checked_subsystems, covering_settings
+from .covering import MAX_WIDTH, checked_subsystems, covering_settings
 
 # Each of a qubit's settings Z, X, Y reads the identity and its own Pauli.
 _READS = np.hstack([np.ones((3, 1)), np.eye(3)])
 # With no target, a string's weight falls by this factor for each letter other than I.
 _LETTER_DISCOUNT = 1e-2
 _MAX_FITTED_QUBITS = 8
+# More than enough to cover all subsystems of 6 qubits, and more than a job can hold.
+_MAX_COVERING_SETTINGS = 20_000
 
 
 def choose_settings(
@@ -65,7 +67,7 @@ def choose_settings(
         raise InvalidDataError(
             "data must hold the counts of a state's Pauli settings, to be added to."
         )
-    dim = None if data is None else data.dim
+    dim = None if seen is None else seen.measured.dim
     checked = None if target is None else Target.of(target, dim)
     width = _width(checked, num_qubits, seen)
     count = whole_number(count, "the number of settings", least=1)
@@ -84,9 +86,11 @@ def _covering(count: Any, given: Any, num_qubits: Any, seed: int | None) -> list
     width = max(map(max, subsystems)) + 1
     if num_qubits is None and isinstance(given, CouplingMap):
         num_qubits = given.size()
-    width = width if num_qubits is None else whole_number(num_qubits, "num_qubits", least=width)
+    width = (
+        width if num_qubits is None else whole_number(num_qubits, "num_qubits", width, MAX_WIDTH)
+    )
     if count is not None:
-        count = whole_number(count, "the number of settings", least=1)
+        count = whole_number(count, "the number of settings", 1, _MAX_COVERING_SETTINGS)
         if count > 3**width:
             raise InvalidDataError(f"{count} settings were asked for, but there are {3**width}.")
     rng = np.random.default_rng(seed_sequence(seed))
@@ -155,5 +159,5 @@ def _width(target: Target | None, num_qubits: int | None, seen: Observations | N
         )
     if len(widths) > 1:
         raise InvalidDataError(f"num_qubits is {num_qubits}, which is not the target's or data's.")
-    check_qubits(max(widths))
+    check_qubits(max(widths), "To cover parts of a wider system, give subsystems.")
     return max(widths)

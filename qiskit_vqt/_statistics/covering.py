@@ -12,7 +12,7 @@ from .._checks import qubit_list
 from .._errors import InvalidDataError, quoted
 
 Subsystem = tuple[int, ...]
-_MAX_SIZE, _MAX_WIDTH = 6, 10_000
+_MAX_SIZE, MAX_WIDTH = 6, 10_000
 _RESTARTS = 8
 # Reading a whole subsystem in a new way matters far more than reading its parts evenly.
 _PART_WEIGHT = 1e-4
@@ -30,9 +30,9 @@ def checked_subsystems(subsystems: Any) -> list[Subsystem]:
         qubits = tuple(qubit_list(each, "a subsystem"))
         distinct.setdefault(frozenset(qubits), qubits)
     found = list(distinct.values())
-    if max(map(len, found)) > _MAX_SIZE or max(map(max, found)) >= _MAX_WIDTH:
+    if max(map(len, found)) > _MAX_SIZE or max(map(max, found)) >= MAX_WIDTH:
         raise InvalidDataError(
-            f"the limits are {_MAX_SIZE} qubits in a subsystem and {_MAX_WIDTH:,} in all. For one "
+            f"the limits are {_MAX_SIZE} qubits in a subsystem and {MAX_WIDTH:,} in all. For one "
             "larger subsystem, give num_qubits alone."
         )
     return found

@@ -6,18 +6,22 @@ import numpy as np
 
 from .._arrays import Array
 from .._data import Observations, Target
+from .._errors import ConvergenceError
 from .._losses import Multinomial
 from .._solvers.factored import solve_factored
 from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
+from .caveats import REJECTION_LEVEL
 from .consistency import consistency, has_redundancy
-from .refits import Refits, deviance_accuracy
+from .readout_fit import rarity_p_value, with_likeliest_rates
+from .refits import SUSPECT, Refits, deviance_accuracy
 
 VISIBLE_FIDELITY = 0.9
-REJECTION_LEVEL = 1e-3
 NO_SHOTS = "the number of shots is not known"
 NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradict each other"
 _NO_POWER = "with so few shots in a setting it has no power at this size"
+_NO_PROFILE = "above 10 qubits it cannot tell a misfit from uncertain readout errors"
+_NOT_CONVERGED = "the fits that it rests on did not converge"
 _REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
 # From these dimensions a fit follows the noise so closely that refits give p-values near 1.
 _LARGE_DIM, _LARGE_CHOI_DIM = 128, 64
@@ -48,7 +52,7 @@ def fit_test(seen: Observations, near: Array) -> FitTest:
     if seen.shots is None:
         return FitTest()
     with blas_threads_for(seen.measured.dim):
-        test = _test_large(seen, near) if _is_large(seen) else _test_refits(seen, near)[0]
+        test = _test_with_readout(seen.independent, near)
     if (repeats := seen.agreement) is None:
         return test
     p_value = (
@@ -65,22 +69,44 @@ def fit_test(seen: Observations, near: Array) -> FitTest:
     return FitTest(min(p_value, repeats.p_value), misfit, _largest(sizes))
 
 
+def _test_with_readout(seen: Observations, near: Array) -> FitTest:
+    """Test the counts with the calibration's rates and, if they fail, with any that it allows."""
+    test = _test(seen, near)
+    is_suspect = test.p_value is not None and test.p_value < SUSPECT
+    if is_suspect and seen.model is not None and not seen.model.is_exact:
+        if seen.measured.dim > _MAX_REFITTED_DIM:
+            test = FitTest(reason=_NO_PROFILE) if _is_rejected(test.p_value) else test
+        else:
+            lenient = _test(*with_likeliest_rates(seen, near))
+            test = max(test, lenient, key=lambda each: 1 if each.p_value is None else each.p_value)
+    rarity = rarity_p_value(seen, within_tolerance=True)
+    if _is_rejected(rarity) and not _is_rejected(test.p_value):
+        return replace(test, p_value=rarity, is_weak=False)
+    return test
+
+
+def _test(seen: Observations, near: Array) -> FitTest:
+    return _test_large(seen, near) if _is_large(seen) else _test_refits(seen, near)[0]
+
+
 def _is_large(seen: Observations) -> bool:
     least = _LARGE_DIM if seen.measured.inputs == 1 else _LARGE_CHOI_DIM
     return seen.measured.dim >= least and seen.measured.shape[1] > 1
 
 
-def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, Refits]:
+def _test_refits(seen: Observations, near: Array) -> tuple[FitTest, Refits | None]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
     count = _FEWER_REFITS if _is_large(seen) or seen.measured.dim >= _LARGE_DIM else _REFITS
-    refits = Refits(seen, near, count)
+    try:
+        refits = Refits(seen, near, count)
+        p_value = refits.p_value(refits.observed.deviance)
+    except ConvergenceError:
+        return FitTest(reason=_NOT_CONVERGED), None
     deviances, _, noise = zip(*refits.drawn, strict=True)
-    p_value, distances = refits.p_value(refits.observed.deviance), refits.observed.distances
+    distances = refits.observed.distances
     # Without redundancy only positivity can fail. A pass shows something only where it holds the
     # counts to a calibration, which forbids outcomes that are purer than its errors allow.
-    tests_calibration = max(deviances) > deviance_accuracy(seen) and bool(
-        seen.model and seen.model.readouts
-    )
+    tests_calibration = max(deviances) > deviance_accuracy(seen) and bool(seen.readouts)
     can_fail = tests_calibration or has_redundancy(seen.measured, seen.rate_known)
     if p_value >= REJECTION_LEVEL and not can_fail:
         return FitTest(reason=NO_REDUNDANCY), refits
@@ -120,7 +146,11 @@ def _notices_wrong_labels(seen: Observations, expected: Array, refits: Refits | 
         return True
     if refits is None:
         return False
-    return _is_rejected(refits.p_value(refits.refit(drawn).deviance) / _REFITS_SHARE)
+    try:
+        fitted = refits.refit(drawn)
+        return fitted is not None and _is_rejected(refits.p_value(fitted.deviance) / _REFITS_SHARE)
+    except ConvergenceError:
+        return False
 
 
 def _is_rejected(p_value: float | None) -> bool:

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import Bounds, minimize, minimize_scalar
 
-from .._arrays import Array, inner, log_sum_exp, spectrum_entropy
+from .._arrays import Array, from_spectrum, inner, log_sum_exp, spectrum_entropy
 from .._checks import MAX_FULL_RANK_DIM
 from .._data import AnyData, Observations, observations_of
-from .._errors import InvalidDataError
+from .._data.uncertainty import clopper_pearson
+from .._errors import InvalidDataError, warn
 from .._maps import MeasurementMap
 from .._progress import progress_bar
 from .._solvers.factored import solve_factored
@@ -16,8 +17,10 @@ from .._solvers.marginal import balanced
 from .._solvers.smooth_problem import SmoothProblem
 from .._threads import blas_threads_for
 from .bounds import checked_confidence, why_not_counts
+from .caveats import interval_warnings
 from .dealing import dealt
 from .purity import LinearEstimate
+from .readout_error import calibration_margin, robust_ratios, shot_noise_risk
 
 # The shots are dealt into hands of these shares. Each settles bets that the earlier ones chose.
 _HANDS = (0.3, 0.3, 0.4)
@@ -26,15 +29,18 @@ _WEIGHTS = (0.2, 0.6, 1.5, 6.0)
 _BETS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
 # How far, in nats of entropy, those fits may be from their optimum.
 _SLACK = 5e-3
+# Stopping early costs only width, and exp(-100) is far below any probability that shots resolve.
+_MAX_GIBBS_STEPS, _MAX_GIBBS_WEIGHT = 200, 100
 
 
 def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, float]:
     """Return (lower, upper) in bits, which hold the true entropy with at least this confidence.
 
     The interval covers both shot noise and all that was not measured, and needs no target. It
-    assumes independent shots, settings chosen without looking at these counts, and an exact
-    measurement model. The lower end is 0 unless nearly every parameter of a state was measured. For
-    a process, it is the entropy of the Choi state.
+    assumes independent shots, settings chosen without looking at these counts, and a
+    measurement that is exact but for the stated uncertainty of its readout errors. The lower end is
+    0 unless nearly every parameter of a state was measured. For a process, it is the entropy of the
+    Choi state.
 
     >>> data = TomographyData.from_counts({letter: {"0": 500, "1": 500} for letter in "ZXY"})
     >>> [round(end, 1) for end in entropy_bounds(data)]
@@ -45,7 +51,15 @@ def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, f
     seen, level = observations_of(data), checked_confidence(confidence)
     if reason := why_no_entropy_bounds(seen):
         raise InvalidDataError(f"there is no entropy interval: {reason}")
-    return entropy_interval(seen, level)
+    bounds = entropy_interval(seen, level)
+    for message in interval_warnings(seen, "entropy", bounds):
+        warn(message)
+    return bounds or whole_range(seen)
+
+
+def whole_range(seen: Observations) -> tuple[float, float]:
+    """Return the interval that says nothing."""
+    return 0.0, float(np.log2(seen.measured.dim))
 
 
 def why_no_entropy_bounds(seen: Observations) -> str | None:
@@ -55,18 +69,17 @@ def why_no_entropy_bounds(seen: Observations) -> str | None:
     return why_not_counts(seen)
 
 
-def entropy_interval(seen: Observations, confidence: float) -> tuple[float, float]:
-    """Return the interval, for data that it applies to."""
+def entropy_interval(seen: Observations, confidence: float) -> tuple[float, float] | None:
+    """Return the interval, for data that it applies to; None if its ends cross."""
     risk, lower = 1 - confidence, 0.0
     with blas_threads_for(seen.measured.dim):
         # The design alone decides whether there is a lower end to spend half of the risk on.
-        if estimate := LinearEstimate.of(seen):
+        if estimate := LinearEstimate.of(seen.independent):
             risk /= 2
-            lower = _least_entropy(estimate.largest_purity(risk))
-        upper = _upper_end(seen, risk)
-    if upper < lower:  # One end has failed, or no state explains the counts.
-        lower, upper = 0.0, np.log(seen.measured.dim)
-    return float(lower / np.log(2)), float(upper / np.log(2))
+            lower = _least_entropy(estimate.largest_purity(seen, risk))
+        upper = (_upper_end if seen.independent is seen else _upper_end_of_shared_shots)(seen, risk)
+    # The ends cross only when one has failed, or when no state explains the counts.
+    return (float(lower / np.log(2)), float(upper / np.log(2))) if lower <= upper else None
 
 
 def _least_entropy(purity: float) -> float:
@@ -81,7 +94,8 @@ def _least_entropy(purity: float) -> float:
 def _upper_end(seen: Observations, risk: float) -> float:
     measured, outcomes = seen.measured, seen.measured.shape[1]
     hands, known = _dealt(seen), None
-    gains = np.full(len(_BETS), np.log(risk / len(_BETS)))
+    calibration_risk = shot_noise_risk(seen, risk / len(_BETS))
+    gains = np.full(len(_BETS), np.log(risk / len(_BETS) - calibration_risk))
     stakes, staked = np.zeros((len(_BETS), *measured.shape)), 0
     with progress_bar("Entropy bounds", len(hands) - 1, "hand") as bar:
         for turn, hand in enumerate(hands[1:], 1):
@@ -93,19 +107,42 @@ def _upper_end(seen: Observations, risk: float) -> float:
             staked += hand.sum()
             for bet, (near, far) in enumerate(_BETS):
                 odds = np.clip(predicted[near] / predicted[far], 1e-9, 1e9)
-                gains[bet] += inner(hand[:, :outcomes], np.log(odds))
-                stakes[bet] += shots * (odds - 1)
+                robust, scale = robust_ratios(seen, odds)
+                gains[bet] += inner(hand[:, :outcomes], np.log(robust))
+                stakes[bet] += scale * shots * (odds - 1)
             bar.update()
     ends = [float(np.log(measured.dim))]
     for gain, stake in zip(gains, stakes, strict=True) if staked else ():
         if seen.rate_known:
-            values = np.linalg.eigvalsh(_balanced(measured, stake, known)) - gain
+            margin = calibration_margin(seen, stake, calibration_risk)
+            values = np.linalg.eigvalsh(_balanced(measured, stake, known)) + margin - gain
         else:
             # Given their total, the counts are multinomial with the effects' shares.
             excess = stake / staked - np.expm1(gain / staked)
             values = np.linalg.eigvalsh(measured.adjoint(seen.weights * excess))
         ends.append(_most_entropy(values))
     return min(ends)
+
+
+def _upper_end_of_shared_shots(seen: Observations, risk: float) -> float:
+    """Return the most entropy with each probability above a limit of its own, by Bonferroni.
+
+    Shots cannot be split without knowing who shares them. Here any weights λ ≥ 0 on the effects
+    give the bound ln tr exp(Σ λE) - Σ λ limit, by Gibbs' principle, so the search need not end.
+    """
+    assert seen.shots is not None
+    measured = seen.measured
+    limits, _ = clopper_pearson(seen.frequencies * seen.shots, seen.shots, risk / measured.size)
+
+    def bound(weights: Array) -> tuple[float, Array]:
+        values, vectors = np.linalg.eigh(measured.adjoint(weights.reshape(measured.shape)))
+        log_trace = log_sum_exp(values)
+        gradient = measured.forward(from_spectrum(np.exp(values - log_trace), vectors)) - limits
+        return log_trace - inner(weights, limits), gradient.ravel()
+
+    start, options = np.zeros(measured.size), {"maxfun": _MAX_GIBBS_STEPS}
+    best = minimize(bound, start, jac=True, bounds=Bounds(0, _MAX_GIBBS_WEIGHT), options=options)
+    return min(float(best.fun), float(np.log(measured.dim)))
 
 
 def _balanced(measured: MeasurementMap, stake: Array, fits: list[Array] | None) -> Array:

@@ -9,6 +9,7 @@ from scipy.special import stdtr
 
 from .._arrays import Array
 from .._data import Observations
+from .._errors import ConvergenceError
 from .._progress import progress_bar
 from .._solvers.factored import solve_factored
 from .._solvers.smooth_problem import SmoothProblem
@@ -18,9 +19,11 @@ from .._threads import both
 # Half of what one degree of freedom adds to the deviance's spread.
 _LEAST_SPREAD = 0.2
 # Only a p-value below this is worth a second generation of refits.
-_SUSPECT = 0.05
+SUSPECT = 0.05
 # The deviance falls less with each generation; halving steps add up to twice the first one seen.
 _FALLS = 2
+# The refits that fail are not a random sample, so only a few may be left out.
+_LEAST_CONVERGED = 0.75
 
 
 class Fitted(NamedTuple):
@@ -32,17 +35,24 @@ class Fitted(NamedTuple):
 
 
 class Refits:
-    """The likeliest state, and ``count`` fits of counts drawn from it."""
+    """The likeliest state, and ``count`` fits of counts drawn from it.
+
+    A fit that did not converge has too large a deviance, and is left out. If that leaves too few,
+    or it is the fit of the data themselves, ``ConvergenceError`` is raised.
+    """
 
     def __init__(self, seen: Observations, near: Array, count: int) -> None:
         self._seen, self._rng = seen, np.random.default_rng(0)
         self._best = _likeliest(seen, near)
+        if self._best.status != "optimal":
+            raise ConvergenceError("the likeliest state was not found.")
         self.observed = _fitted(seen, self._best)
         self.drawn = self._generation([self.observed] * count)
 
-    def refit(self, counts: Observations) -> Fitted:
-        """Fit other counts of the same experiment."""
-        return _fitted(counts, _likeliest(counts, self._best))
+    def refit(self, counts: Observations) -> Fitted | None:
+        """Fit other counts of the same experiment; None if the fit does not converge."""
+        fit = _likeliest(counts, self._best)
+        return _fitted(counts, fit) if fit.status == "optimal" else None
 
     def p_value(self, deviance: float) -> float:
         """Few counts and low rank spoil the χ² law, but a cube root is nearly normal."""
@@ -50,7 +60,7 @@ class Refits:
         spread = max(roots.std(ddof=1), _LEAST_SPREAD / roots.mean() ** 2) * np.sqrt(1 + 1 / count)
         lead = roots.mean() - np.cbrt(1 + deviance)
         plain = float(stdtr(count - 1, lead / spread))
-        if plain >= _SUSPECT:
+        if plain >= SUSPECT:
             return plain
         return float(stdtr(count - 1, (lead + _FALLS * self._fall) / spread))
 
@@ -66,13 +76,15 @@ class Refits:
     def _generation(self, parents: Sequence[Fitted]) -> list[Fitted]:
         found: list[Fitted] = []
         with progress_bar("Goodness of fit", len(parents), "fit") as bar:
-            for pair in zip(parents[::2], parents[1::2], strict=True):
+            for pair in zip(parents[::2], parents[1::2], strict=False):
                 first, second = (
                     partial(self.refit, self._seen.resampled(each.expected, self._rng))
                     for each in pair
                 )
-                found += both(first, second, self._seen.measured.dim)
+                found += filter(None, both(first, second, self._seen.measured.dim))
                 bar.update(2)
+        if len(found) < max(2, _LEAST_CONVERGED * len(parents)):
+            raise ConvergenceError("too few refits converged.")
         return found
 
 

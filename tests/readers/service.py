@@ -1,12 +1,15 @@
 """IBM's real backend and job classes over a service that lives in memory and runs on Aer.
 
-Gates are ideal. The readout errors are large, unequal, and those that the properties report.
+Gates are ideal. The readout errors are large, unequal, and those that the properties report
+unless ``overstated`` gives a factor on these.
 """
 
 import json
+import zipfile
 from functools import cache
 from importlib.resources import files
 
+import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor.version_2_0 import models
 from qiskit_aer import AerSimulator
@@ -43,11 +46,11 @@ class Service(QiskitRuntimeService):
 
     is_local = False
 
-    def __new__(cls, *_):
+    def __new__(cls, *_, **__):
         return object.__new__(cls)
 
-    def __init__(self, is_noisy=True):
-        self.simulator = _simulator(is_noisy)
+    def __init__(self, is_noisy=True, overstated=1):
+        self.simulator, self.overstated = _simulator(is_noisy), overstated
         self.sent, self.results, self.fetches, self.failure = {}, {}, 0, None
         self.device = IBMBackend(configuration_from_server_data(_snapshot("conf")), self, self)
 
@@ -59,12 +62,21 @@ class Service(QiskitRuntimeService):
 
     def backend_properties(self, *_, **__):
         properties = _snapshot("props")
-        for rows, (up, down) in zip(properties["qubits"], RATES, strict=True):
+        for rows, (up, down) in zip(
+            properties["qubits"], np.multiply(RATES, self.overstated), strict=True
+        ):
             rates = {"prob_meas1_prep0": up, "prob_meas0_prep1": down}
             rates["readout_error"] = (up + down) / 2
             for row in rows:
                 row["value"] = rates.get(row["name"], row["value"])
         return properties
+
+    def download(self, job_id, path):
+        """Write the zip that IBM's web page gives."""
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr(f"job-{job_id}-result.json", self.results[job_id])
+            archive.writestr(f"job-{job_id}-info.json", self.description(job_id))
+        return path
 
     def description(self, job_id):
         state = {"status": "Failed" if self.failure else "Completed", "reason": self.failure}

@@ -1,7 +1,6 @@
 """Every kind of experiment by every route: the true states, or an error that names the lack."""
 
 import json
-import zipfile
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -124,9 +123,7 @@ def source_of(route, found, folder):
         kept = PrimitiveResult(list(result), {"options": result.metadata["options"]})
         path.write_text(json.dumps(kept, cls=RuntimeEncoder))
     else:
-        with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr("job-d0-result.json", found.service.results["d0"])
-            archive.writestr("job-d0-info.json", found.service.description("d0"))
+        found.service.download("d0", path)
     return path
 
 
@@ -206,7 +203,7 @@ def test_load_sums_over_conditions():
 
 def test_a_routed_and_twirled_job_needs_nothing_else():
     found = case("twirled")
-    reported = reconstruct(load(found.job, readout=True), target=PAIR)
+    reported = reconstruct(load(found.job, readout=True, readout_tolerance=1), target=PAIR)
     assert reported.fidelity > 0.975
     assert reported.fidelity_bounds[0] > 0.9
     assert reconstruct(load(found.job), target=PAIR).fidelity < 0.9

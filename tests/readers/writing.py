@@ -17,7 +17,7 @@ def write_table(path, *sheets):
         with path.open("w", newline="") as file:
             csv.writer(file).writerows(*sheets)
         return path
-    with pd.ExcelWriter(path) as book:
+    with pd.ExcelWriter(str(path)) as book:
         for number, rows in enumerate(sheets):
             pd.DataFrame(rows).to_excel(book, sheet_name=f"s{number}", header=False, index=False)
     return path

@@ -1,6 +1,8 @@
 import json
 import os
 import pickle
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 from qiskit_experiments.framework import ExperimentDecoder
 
 from qiskit_vqt import InvalidDataError, Report, TomographyData, VQTInf, load, reconstruct
+from qiskit_vqt._data import storage
 from tests.samples import other_data
 from tests.simulation import distance, simulated_data
 
@@ -60,7 +63,7 @@ def test_data_of_format_1_open(name, description, diagonal):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda saved: saved.update(version=3), "newer qiskit-vqt"),
+        (lambda saved: saved.update(version=4), "newer qiskit-vqt"),
         (lambda saved: saved.pop("report"), "open it with load"),
         (lambda saved: saved["report"].pop("entropy"), "damaged"),
         (lambda saved: saved["data"]["frequencies"].pop(), "do not match the settings"),
@@ -107,3 +110,32 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(write, monkeypatch)
     with pytest.raises(OSError, match="No space"):
         TomographyData.from_counts({"Z": {"0": 1}}).save(path)
     assert [each.read_text() for each in path.parent.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("width", [9, 156])
+def test_many_outcomes_are_packed(width, rng, tmp_path):
+    bits = rng.integers(ord("0"), ord("2"), (40_000, width), dtype=np.uint8)
+    data = TomographyData.from_counts(
+        {"X" * width: Counter(row.tobytes().decode() for row in bits)}
+    )
+    data.save(tmp_path / "wide.json")
+    assert load(tmp_path / "wide.json").counts == data.counts
+    assert (tmp_path / "wide.json").stat().st_size < bits.size / 4
+
+
+def test_what_could_not_be_opened_is_not_written(write, monkeypatch):
+    path, report = write("old"), reconstruct(simulated_data(2)[0])
+    with pytest.raises(InvalidDataError, match="nothing was saved"):
+        replace(report, entropy=np.nan).save(path)
+    monkeypatch.setattr(storage, "MAX_FILE_BYTES", 100)
+    with pytest.raises(InvalidDataError, match=r"nothing was saved.*the limit is"):
+        report.data.save(path)
+    assert path.read_text() == "old"
+
+
+def test_data_with_a_dead_qubit_are_saved(tmp_path):
+    data = simulated_data(2)[0].with_readout([np.eye(2), [[0, 0], [1, 1]]])
+    data.save(tmp_path / "data.json")
+    assert reconstruct(load(tmp_path / "data.json").marginal([0])).converged
+    with pytest.raises(InvalidDataError, match="qubit 1 reads 0 and 1 alike"):
+        reconstruct(load(tmp_path / "data.json"))

@@ -50,3 +50,11 @@ def test_any_data_can_be_drawn(data):
     picture = io.BytesIO()
     reconstruct(data).plot().savefig(picture, format="png")
     assert len(picture.getvalue()) > 10_000
+
+
+def test_the_summary_leads_with_the_interval_and_names_each_row(rng):
+    data, ket = simulated_data(2, 9)
+    report = reconstruct(data.with_readout([np.eye(2)] * 2, readout_tolerance=1.5), target=ket)
+    labels = [line[:19].strip() for line in str(report).splitlines()[1:]]
+    assert labels[:5] == ["fidelity bounds", "fidelity", "entangled", "entropy bounds", "entropy"]
+    assert str(report).count("readout rates, up to a factor of 1.5") == 1

@@ -1,9 +1,13 @@
+from dataclasses import replace
+from itertools import count
+
 import numpy as np
 import pytest
 from scipy.stats import kstest
 
 from qiskit_vqt import TomographyData, reconstruct
 from qiskit_vqt._data import observations_of
+from qiskit_vqt._statistics import refits
 from qiskit_vqt._statistics.consistency import consistency
 from tests.simulation import (
     all_labels,
@@ -109,3 +113,19 @@ def test_a_test_without_power_says_so_and_earns_no_good_verdict():
     report = reconstruct(data, target=ket, confidence=None)
     assert "no power" in " ".join(str(report).split())
     assert report.quality == "unknown"
+
+
+@pytest.mark.parametrize("failing", [3, 1])
+def test_a_refit_that_did_not_converge_does_not_count(failing, monkeypatch, rng):
+    solve, calls = refits.solve_factored, count()
+
+    def unreliable(*arguments):
+        fit, call = solve(*arguments), next(calls)
+        if call and call % (failing * 2 - 1) == 0:
+            return replace(fit, status="stopped", objective=1e3)
+        return fit
+
+    monkeypatch.setattr(refits, "solve_factored", unreliable)
+    report = reconstruct(TomographyData.from_counts(mislabelled(simulated(2, 9)[0], rng)))
+    assert report.quality == ("bad" if failing == 3 else "unknown")
+    assert ("did not converge" in str(report)) == (failing == 1)

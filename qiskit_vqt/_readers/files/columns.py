@@ -1,8 +1,10 @@
 """What a table's columns are: which holds the counts, and what the others that vary mean."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..._data.records import Key
 from ..._errors import InvalidDataError, quoted
@@ -33,6 +35,8 @@ _NOT_COUNT = {
 _RATE = {"rate", "rates", "hz", "khz", "cps", "percent", "percentage", "per"}
 _REPEAT = {"run", "repeat", "repetition", "rep", "trial", "job", "batch", "timestamp", "shot"}
 _STATE = {"state", "input", "prep", "preparation", "prepared", "target", "sample", "condition"}
+_REMARK = {"note", "notes", "remark", "remarks", "comment", "comments", "memo", "annotation"}
+_ORDINAL = {"index", "idx", "id", "row", "time", "date"}
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,9 @@ def named(
 
 def other_columns(sheet: Sheet, *taken: int | None) -> list[int]:
     """Return the filled columns that are not taken, less a leading one of row numbers."""
-    label = sheet.label_column or 0
+    label = sheet.label_column
     first = sheet.header[0].lower() if sheet.header else None
-    has_index = label > 0 and first in ("", "#", "index", "id", "row", "unnamed: 0")
+    has_index = bool(label) and first in ("", "#", "index", "id", "row", "unnamed: 0")
     return [
         column
         for column in range(int(has_index), min(len(cells) for _, cells in sheet.rows))
@@ -103,7 +107,8 @@ def only_column(sheet: Sheet, columns: Sequence[int]) -> int:
     """Return the one column that is left to hold the counts, or ask which does."""
     numeric = [c for c in columns if any(looks_numeric(cells[c]) for _, cells in sheet.rows)]
     left = numeric or list(columns)
-    if len(left) == 1 and not _NOT_COUNT.intersection(_words(heading(sheet, left[0]))):
+    not_counts = _NOT_COUNT | _REPEAT | (_STATE - {"sample"})
+    if len(left) == 1 and not_counts.isdisjoint(_words(heading(sheet, left[0]))):
         return left[0]
     raise InvalidDataError(
         f"row {sheet.rows[0][0]}: nothing shows which column holds the counts. Name it with "
@@ -113,8 +118,45 @@ def only_column(sheet: Sheet, columns: Sequence[int]) -> int:
 
 def holds_rates(sheet: Sheet, column: int) -> bool:
     """Whether the heading says that the values are rates or percentages."""
-    text = heading(sheet, column)
+    text = " ".join([heading(sheet, column), *sheet.units[column : column + 1]])
     return bool(_RATE.intersection(_words(text)) or re.search(r"%|/\s*s\b", text))
+
+
+def holds_shares(sheet: Sheet, column: int) -> bool:
+    """Whether the heading says that the values are no counts."""
+    words = _words(heading(sheet, column))
+    return holds_rates(sheet, column) or any(word.startswith("prob") for word in words)
+
+
+def shot_numbers(sheet: Sheet, label: int, outcome: int) -> list[int] | None:
+    """Return the columns that number the rows if each row is one shot, and otherwise None."""
+    numbering = []
+    for column in other_columns(sheet, outcome):
+        cells, words = [row[column] for _, row in sheet.rows], set(_words(heading(sheet, column)))
+        if words & (_ORDINAL | {"shot", "timestamp"}) or (
+            not words - {"column"} and _counts_up(cells)
+        ):
+            numbering.append(column)
+        elif any(map(looks_numeric, cells)) and not words & (_REPEAT | _STATE | _REMARK):
+            return None
+    others = [label, *other_columns(sheet, outcome, *numbering)]
+    pairs = Counter((tuple(row[c] for c in others), row[outcome]) for _, row in sheet.rows)
+    # Each outcome once is a table of counts that has lost them.
+    is_list = max(pairs.values()) > 1 or len({setting for setting, _ in pairs}) == len(pairs) > 1
+    is_named = any("shot" in _words(heading(sheet, column)) for column in numbering)
+    return numbering if is_list or is_named else None
+
+
+def empty_column_notes(sheet: Sheet) -> tuple[str, ...]:
+    """Return a note if the column that should tell states or inputs apart is empty."""
+    empty = [
+        text
+        for column, text in enumerate(sheet.header)
+        if (_STATE | {"preparations", "initial"}).intersection(_words(text))
+        and not any(cell for _, cells in sheet.rows for cell in cells[column : column + 1])
+    ]
+    note = f"{IGNORED_COLUMN} {quoted(empty, 200)}, which is empty, so all rows are of one state."
+    return (note,) if empty else ()
 
 
 def read_extras(
@@ -131,6 +173,7 @@ def read_extras(
             f"several columns could be the preparation: {quoted(inputs)}. Keep one."
         )
     if inputs:
+        _check_filled(inputs[0], columns[inputs[0]])
         labels[PREPARATION] = columns[inputs[0]]
         settings = [
             f"{each} {other}" for each, other in zip(columns[inputs[0]], settings, strict=True)
@@ -138,9 +181,12 @@ def read_extras(
     for name, cells in columns.items():
         if name in inputs:
             continue
+        _check_filled(name, cells)
         role = _role(set(_words(name)), cells, settings, outcomes, counts)
         if role == "label":
-            labels[name] = cells
+            labels[name] = _same_names(
+                cells, list(zip(settings, outcomes or settings, strict=True))
+            )
         elif role == "repeat":
             marks.append(cells)
         elif role == "ignored":
@@ -149,6 +195,39 @@ def read_extras(
     keys = [tuple((name, cells[row]) for name, cells in labels.items()) for row in rows]
     notes = (f"{IGNORED_COLUMN} {quoted(ignored, 200)}, which the file has beside the counts.",)
     return Extras(keys, [tuple(each[row] for each in marks) for row in rows], notes * bool(ignored))
+
+
+def _check_filled(name: str, cells: Sequence[str]) -> None:
+    words = set(_words(name))
+    if words & _STATE and not words & _REMARK and any(cells) and not all(cells):
+        raise InvalidDataError(
+            f"the column {quoted(name)} is empty in some rows, as under merged cells, so they "
+            "belong to no state. Fill it in every row."
+        )
+
+
+def _same_names(cells: Sequence[str], places: Sequence[Hashable]) -> list[str]:
+    """Return the names, with a stray kind of space undone.
+
+    Names that differ only so are different states if both have a count in the same place.
+    """
+    spellings: dict[str, dict[str, set[Hashable]]] = {}
+    for cell, place in zip(cells, places, strict=True):
+        spellings.setdefault(" ".join(cell.split()), {}).setdefault(cell, set()).add(place)
+    usual: dict[str, str] = {}
+    for group in spellings.values():
+        if len(set().union(*group.values())) == sum(map(len, group.values())):
+            usual |= dict.fromkeys(group, max(group, key=lambda name: len(group[name])))
+    return [usual.get(cell, cell) for cell in cells]
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    """Whether these are the numbers from 0 or 1 upwards, perhaps starting again."""
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 16 for cell in cells):
+        return False
+    numbers = list(map(int, cells))
+    steps_up = all(new in (old + 1, numbers[0]) for old, new in pairwise(numbers))
+    return numbers[0] < 2 < max(numbers) and steps_up
 
 
 def _role(
@@ -162,11 +241,14 @@ def _role(
     values, pairs, distinct = set(cells), set(zip(cells, settings, strict=True)), set(settings)
     if len(values) == 1 or _restates(cells, settings, outcomes, counts):
         return None
+    if words & _REMARK or ("" in values and not words & (_STATE | _REPEAT)):
+        return "ignored"
     if words & _REPEAT and not words & _STATE:
         return "repeat"
     is_spread = len(pairs) > len(values) or len(distinct) == 1
     splits_settings = len(pairs) > len(distinct)
-    if words & _STATE and (is_spread or splits_settings):
+    names_outcomes = len(distinct) > 1 and _is_function_of(cells, outcomes)
+    if words & _STATE and (is_spread or splits_settings) and not names_outcomes:
         return "label"
     if not (is_spread and splits_settings) or words & _NOT_COUNT - {"time", "date", "index", "id"}:
         return "ignored"
@@ -174,11 +256,18 @@ def _role(
         # Another detector's counts differ in nearly every row, and a label does not.
         is_tally = counts is not None and len(distinct) > 1 and len(values) > len(cells) / 2
         return "ignored" if is_tally else "label"
-    if not all(map(looks_numeric, values)):
-        return "label"
     places = set(zip(settings, outcomes, strict=True))
     splits_cells = len(set(zip(cells, settings, outcomes, strict=True))) > len(places)
+    if not all(map(looks_numeric, values)):
+        return "label" if splits_cells else "ignored"
     return "label" if splits_cells and len(values) <= len(cells) / 2 else "ignored"
+
+
+def _is_function_of(cells: Sequence[str], outcomes: Sequence[str] | None) -> bool:
+    """Whether each outcome always has the same cell, as with "up" and "down"."""
+    if outcomes is None:
+        return False
+    return len(set(zip(cells, outcomes, strict=True))) == len(set(outcomes)) < len(outcomes)
 
 
 def _restates(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..._checks import positive_number
 from ..._data.labels import checked_count, clean_label, label_indices
 from ..._data.outcomes import Outcomes
-from ..._data.pauli import run_records, sums_to_one
+from ..._data.pauli import are_certainties, run_records, sums_to_one
 from ..._data.records import Key, Record
 from ..._errors import InvalidDataError
 from ..options import Options
@@ -42,9 +42,12 @@ class _Block:
 
 
 def entry_records(
-    entries: Sequence[Entry], options: Options, notes: tuple[str, ...] = ()
+    entries: Sequence[Entry],
+    options: Options,
+    notes: tuple[str, ...] = (),
+    are_shares: bool = False,
 ) -> list[Record]:
-    """Return a record for each run of each setting."""
+    """Return a record for each run of each setting. ``are_shares`` says that none are counts."""
     keys, runs, stated = [], [], []
     for (key, label, _), block in _blocks(entries, options).items():
         whole = Outcomes.from_integers(block.outcomes, block.counts, len(label))
@@ -59,11 +62,14 @@ def entry_records(
     given, totals = options.take("shots"), [outcomes.total for _, outcomes in runs]
     if isinstance(given, Mapping) and options.reversals()[0]:
         given = {clean_label(label)[::-1]: value for label, value in given.items()}
-    are_shares = any(all(sums_to_one(total / unit) for total in totals) for unit in (1, 100))
-    if given is None and are_shares and None not in stated:
-        records = [run_records([run], n)[0] for run, n in zip(runs, stated, strict=True)]
+    are_shares |= are_certainties((each for _, each in runs), [(each.count for each in entries)])
+    add_up = any(all(sums_to_one(total / unit) for total in totals) for unit in (1, 100))
+    if given is None and (are_shares or add_up) and None not in stated:
+        records = [
+            run_records([run], n, are_shares)[0] for run, n in zip(runs, stated, strict=True)
+        ]
     else:
-        records = run_records(runs, given)
+        records = run_records(runs, given, are_shares)
         notes += _shots_note(runs, stated) if given is None else ()
     keyed = [
         replace(r, key=key, notes=r.notes + notes) for r, key in zip(records, keys, strict=True)

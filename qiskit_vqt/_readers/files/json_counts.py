@@ -18,7 +18,7 @@ from .columns import IGNORED_COLUMN, read_extras
 from .entries import Entry, entry_records
 from .photons import Projection, is_projection, photon_records
 from .preparations import PREPARATION, WHOLE_SETTINGS, holds_preparations, with_preparations
-from .sheet import cell_sheet, is_label
+from .sheet import cell_sheet, cell_text, is_label
 from .tables import table_records
 
 _WRAPPING_KEYS = ("counts", "probabilities", "expectations")
@@ -56,7 +56,9 @@ def mapping_records(contents: Mapping[Any, Any], options: Options) -> list[AnyRe
     else:
         shots = named.get("shots")
         runs = (_entries(*pair, run, (), shots) for run, pair in enumerate(pairs))
-        records = entry_records([entry for run in runs for entry in run], options)
+        records = entry_records(
+            [entry for run in runs for entry in run], options, (), "probabilities" in named
+        )
     first = records[0]
     width = len(first.setting if isinstance(first, Record) else first.observations.dims)
     if named.get("num_qubits", width) != width:
@@ -81,7 +83,7 @@ def listed_records(items: Sequence[Any], options: Options) -> list[AnyRecord] | 
     names = list(dict.fromkeys(name for item in items for name in item))
     values = next((key for key in _WRAPPING_KEYS if isinstance(items[0].get(key), dict | list)), "")
     if not values:
-        grid = [[str(item.get(name, "")) for name in names] for item in items]
+        grid = [[cell_text(item.get(name, "")) for name in names] for item in items]
         sheet = cell_sheet([list(map(str, names)), *grid])
         return table_records(sheet, options) if sheet else None
     others = [name for name in names if name not in (label, values, "shots")]
@@ -92,7 +94,7 @@ def listed_records(items: Sequence[Any], options: Options) -> list[AnyRecord] | 
         for run, (item, key) in enumerate(zip(items, extras.keys, strict=True))
         for entry in _entries(item[label], item.get(values), run, key, item.get("shots"))
     ]
-    return list(entry_records(entries, options, extras.notes))
+    return list(entry_records(entries, options, extras.notes, values == "probabilities"))
 
 
 def _is_label(label: Any) -> bool:
@@ -160,7 +162,8 @@ def _entries(label: Any, outcomes: Any, run: int, key: Key, shots: Any) -> list[
 
 def _unquoted(count: Any) -> Any:
     """Return a whole count that was saved as text, which converters from CSV do, as a number."""
-    return float(count) if isinstance(count, str) and count.strip().isdecimal() else count
+    is_text = isinstance(count, str) and count.strip().isdecimal()
+    return int(count) if is_text and len(count) < 100 else count
 
 
 def _expectations(pairs: list[tuple[Any, Any]], options: Options, shots: Any) -> AnyRecord:

@@ -4,7 +4,7 @@ One cell can be ambiguous where its column is not, so each reader looks at them 
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..._data.labels import outcome_index
@@ -14,20 +14,32 @@ _GAPS = re.compile(r"[\s_'’]")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]]|[.,]0$""")
+_OTHER_MARK = {".": ",", ",": "."}
+# Among this many whole counts, three digits after a mark are no fraction.
 _WHOLE_NUMBERS = 3
+_LONGEST_COUNT = 16
+_SHORT_SCIENTIFIC = re.compile(r"(\d)\.?(\d{0,14})e\+(\d\d?)")
 _SCIENTIFIC = re.compile(r"[\d.]+e\+?\d+")
 
 
-def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float]:
-    """Return a reader for these cells, having worked out their decimal mark."""
-    texts = [_GAPS.sub("", cell) for cell in cells]
-    decimal = _decimal_mark(set(texts), delimiter) if delimiter else "."
-    if decimal is None and sum(text.isdigit() for text in texts) >= _WHOLE_NUMBERS:
-        # Among whole counts, three digits after a mark are no fraction.
-        decimal = "," if any("." in text for text in texts) else "."
+class Number(str):
+    """The text of a cell that its file holds as a number, so that its point is a decimal one."""
+
+
+def number_reader(
+    cells: Iterable[str], delimiter: str, are_counts: bool = True
+) -> Callable[[str], float]:
+    """Return a reader for these cells, having worked out their decimal mark.
+
+    A cell that is written as a whole number is read as an ``int``.
+    """
+    texts = [_GAPS.sub("", cell) for cell in cells if cell.isdigit() or type(cell) is not Number]
+    decimal = _decimal_mark(texts, delimiter, are_counts)
     grouping = "," if decimal == "." else "."
 
     def read(cell: str) -> float:
+        if isinstance(cell, Number) and _NUMBER.fullmatch(cell):
+            return int(cell) if cell.isdigit() else float(cell)
         text = _GAPS.sub("", cell).replace("−", "-")
         if decimal is None and any(pattern.fullmatch(text) for pattern in _GROUPED.values()):
             raise InvalidDataError(
@@ -41,7 +53,9 @@ def number_reader(cells: Iterable[str], delimiter: str) -> Callable[[str], float
         if grouping in whole or not _NUMBER.fullmatch(plain):
             found = quoted(cell) if cell else "missing"
             raise InvalidDataError(f"the count is {found}; expected a number.")
-        return float(plain) / (100 if text.endswith("%") else 1)
+        if text.endswith("%"):
+            return float(plain) / 100
+        return int(plain) if plain.isdigit() and len(plain) < _LONGEST_COUNT else float(plain)
 
     return read
 
@@ -55,7 +69,11 @@ def outcome_text(key: Any) -> str:
     """Return an outcome without the quotes, brackets and spaces around and inside it."""
     if isinstance(key, int) and not isinstance(key, bool):
         return hex(key)
-    return _DECORATION.sub("", str(key)).lower()
+    text = _DECORATION.sub("", str(key)).lower()
+    exponent = _SHORT_SCIENTIFIC.fullmatch(text)
+    if exponent and len(exponent[2]) >= int(exponent[3]):  # It still shows all of its digits.
+        return text if float(text) % 1 else str(int(float(text)))
+    return text
 
 
 def outcome_reader(
@@ -94,21 +112,19 @@ def outcome_reader(
     return read
 
 
-def _decimal_mark(texts: set[str], delimiter: str) -> str | None:
+def _decimal_mark(texts: Sequence[str], delimiter: str, are_counts: bool) -> str | None:
     """Return "." or ",", or None if the cells fit either."""
-    marked = sorted(text for text in texts if looks_numeric(text) and set(text) & set(".,"))
-    for text in marked:
-        last = max(".,", key=text.rfind)
+    marked = sorted({text for text in texts if looks_numeric(text) and set(text) & set(".,")})
+    marks = [max(".,", key=text.rfind) for text in marked]
+    for text, last in zip(marked, marks, strict=True):
         if not _GROUPED[last].fullmatch(text):
             return last
         if text.count(last) > 1:
-            return "," if last == "." else "."
-    if not marked:
-        return "."
-    mark = max(".,", key=marked[0].rfind)
-    # A file that groups thousands has no plain number of four digits.
-    if any(text.isdigit() and len(text) > 3 for text in texts):
-        return mark
-    if delimiter == "," or (mark == "." and delimiter != ";" and len(marked) == len(texts)):
-        return "."
-    return None
+            return _OTHER_MARK[last]
+    if len(set(marks)) != 1:
+        return None if marks else "."
+    # Each mark that is left has three digits after it. A zero is whole in any column.
+    whole = sum(text.isdigit() and bool(text.strip("0")) for text in texts) if are_counts else 0
+    if whole >= _WHOLE_NUMBERS or marks[0] == delimiter == ",":
+        return _OTHER_MARK[marks[0]]
+    return "." if marks[0] == "." and delimiter != ";" and not whole else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import check_dense, check_qubits, number, positive_number
 from ..._data import TomographyData, pool_of
-from ..._data.records import AnyRecord, Key
+from ..._data.records import SHARES_NOTE, AnyRecord, EffectRecord, Key
 from ..._errors import InvalidDataError, located, quoted
 from ..._maps.coordinates import tensor
 from ..options import Options
@@ -35,14 +35,24 @@ def is_projection(label: Any) -> bool:
 
 
 def photon_records(
-    projections: Sequence[Projection], options: Options, notes: tuple[str, ...] = ()
+    projections: Sequence[Projection],
+    options: Options,
+    notes: tuple[str, ...] = (),
+    are_shares: bool = False,
 ) -> list[AnyRecord]:
-    """Return a record for each state."""
+    """Return a record for each state. ``are_shares`` says that the values are no counts."""
     states: dict[Key, list[Projection]] = {}
     for projection in projections:
         states.setdefault(projection.key, []).append(projection)
     records = {key: pool_of(_data(each, options)).records[0] for key, each in states.items()}
+    if are_shares:
+        records = {key: _without_shots(each) for key, each in records.items()}
     return [replace(each, key=key, notes=each.notes + notes) for key, each in records.items()]
+
+
+def _without_shots(record: AnyRecord) -> AnyRecord:
+    assert isinstance(record, EffectRecord)
+    return EffectRecord(replace(record.observations, shots=None), notes=(SHARES_NOTE,))
 
 
 def _data(projections: Sequence[Projection], options: Options) -> TomographyData:

@@ -12,11 +12,13 @@ from .entries import Entry, entry_records
 from .notation import looks_numeric, number_reader, outcome_text
 from .photons import Projection, is_projection, photon_records
 from .preparations import PREPARATION, WHOLE_SETTINGS
-from .sheet import Sheet, is_heading, is_label
+from .sheet import Sheet, is_heading, is_label, setting_columns
 
 _OUTCOME_HEADING = re.compile(
     r"(?:counts?|probability|prob|freq|outcome|n|p|c)?(0x[0-9a-f]+|\d[\d.e+]*)"
 )
+
+_SINGLE_SHOTS = "The table has no column of counts, so each row is read as one shot."
 
 Cell = tuple[int, str]
 
@@ -24,6 +26,11 @@ Cell = tuple[int, str]
 def table_records(sheet: Sheet, options: Options) -> list[AnyRecord]:
     """Return the records of a table."""
     _check_row_lengths(sheet)
+    notes = sheet.notes + columns.empty_column_notes(sheet)
+    return [replace(each, notes=each.notes + notes) for each in _records(sheet, options)]
+
+
+def _records(sheet: Sheet, options: Options) -> list[AnyRecord]:
     if sheet.label_column is None:
         return _columns_of_settings(sheet, options)
     labels = (text for _, text in _column(sheet, sheet.label_column) if is_label(text))
@@ -53,6 +60,8 @@ def _holds_outcomes(sheet: Sheet, column: int) -> bool:
 def _long(sheet: Sheet, label: int, options: Options) -> list[AnyRecord]:
     outcome = _outcome_column(sheet)
     count = columns.count_column(sheet, options, outcome)
+    if count is None and (shots := _single_shots(sheet, label, outcome, options)):
+        return shots
     if outcome is None:
         rest = [c for c in columns.other_columns(sheet, count) if _holds_outcomes(sheet, c)]
         if len(rest) != 1 + (count is None):
@@ -63,32 +72,58 @@ def _long(sheet: Sheet, label: int, options: Options) -> list[AnyRecord]:
         outcome = rest[0]
     if count is None:
         count = columns.only_column(sheet, columns.other_columns(sheet, outcome))
-    values, outcomes = _numbers(sheet, _column(sheet, count)), _cells(sheet, outcome)
-    shots_column, shots = _shots(sheet, outcome, count)
+    are_shares, outcomes = columns.holds_shares(sheet, count), _cells(sheet, outcome)
+    values = _numbers(sheet, _column(sheet, count), not are_shares)
+    shots_column, totals = _shots(sheet, outcome, count)
     extras = _extras(sheet, label, [outcome, count, shots_column], outcomes, values)
-    rows = zip(sheet.rows, values, extras.runs, extras.keys, shots, strict=True)
+    rows = zip(sheet.rows, values, extras.runs, extras.keys, totals, strict=True)
     entries = [
         Entry(cells[label], cells[outcome], value, run, row, key, total)
         for (row, cells), value, run, key, total in rows
     ]
-    are_rates = columns.holds_rates(sheet, count) and not options.has("shots") and not shots[0]
-    records = entry_records(entries, options, extras.notes)
-    return [
-        replace(each, notes=(*each.notes, RATES_NOTE)) if are_rates and each.has_shots else each
-        for each in records
+    return list(entry_records(entries, options, extras.notes, are_shares))
+
+
+def _single_shots(
+    sheet: Sheet, label: int, outcome: int | None, options: Options
+) -> list[AnyRecord]:
+    """Return the records of a table with a row for each shot; none if it is no such table."""
+    if outcome is None:
+        width = len(sheet.rows[0][1][label])
+        holding = [
+            column
+            for column in columns.other_columns(sheet)
+            if all(re.fullmatch(f"[01]{{{width}}}", outcome_text(c)) for c in _cells(sheet, column))
+        ]
+        outcome = holding[0] if len(holding) == 1 else None
+    if outcome is None or (numbering := columns.shot_numbers(sheet, label, outcome)) is None:
+        return []
+    extras = _extras(sheet, label, [outcome, *numbering], _cells(sheet, outcome))
+    entries = [
+        Entry(cells[label], cells[outcome], 1, run, row, key)
+        for (row, cells), run, key in zip(sheet.rows, extras.runs, extras.keys, strict=True)
     ]
+    return list(entry_records(entries, options, (*extras.notes, _SINGLE_SHOTS)))
 
 
 def _rows_of_settings(
     sheet: Sheet, label: int, outcomes: dict[int, str], options: Options
 ) -> list[AnyRecord]:
+    width = max(map(len, outcomes.values()))
     for column, heading in enumerate(sheet.header):
-        is_extra = column > label and column not in outcomes and not is_heading(heading)
+        # A word beside the bits of an outcome that has no column is a damaged heading.
+        bits = set(re.findall(rf"(?<!\w)[01]{{{width}}}(?!\w)", heading)) - set(outcomes.values())
+        is_extra = column > label and column not in outcomes and (bits or not is_heading(heading))
         if is_extra and any(cell for _, cells in sheet.rows for cell in cells[column : column + 1]):
             raise InvalidDataError(
                 f"column {column + 1} has the heading {quoted(heading)}; expected an outcome, "
                 "or the name of a column that holds no counts."
             )
+    if len(set(outcomes.values())) < len(outcomes):
+        headings = quoted([sheet.header[column] for column in outcomes], 200)
+        raise InvalidDataError(
+            f"several columns are of the same outcome: {headings}. Keep one of each."
+        )
     shots_column, shots = _shots(sheet, *outcomes)
     extras = _extras(sheet, label, [*outcomes, shots_column])
     rows = zip(sheet.rows, extras.keys, shots, strict=True)
@@ -97,16 +132,44 @@ def _rows_of_settings(
         Entry(cells[label], outcomes[column], value, row, row, *about[row])
         for row, cells, column, value in _grid(sheet, list(outcomes))
     ]
-    return list(entry_records(entries, options, extras.notes))
+    are_shares = all(columns.holds_shares(sheet, column) for column in outcomes)
+    notes = extras.notes + _blanks(sheet, list(outcomes))
+    return list(entry_records(entries, options, notes, are_shares))
 
 
 def _columns_of_settings(sheet: Sheet, options: Options) -> list[AnyRecord]:
-    filled = [column for column, name in enumerate(sheet.header) if column and name]
+    filled = setting_columns(sheet.header)
+    rest = columns.other_columns(sheet, *filled)
+    outcome = _outcome_column(sheet, is_wide=len(rest) > 1)
+    outcome = next(iter(rest), 0) if outcome is None else outcome
+    if unnamed := [column for column in rest if column > outcome and not sheet.header[column]]:
+        raise InvalidDataError(
+            f"column {unnamed[0] + 1} has values, but no setting as its heading."
+        )
+    grid = _grid(sheet, filled)
+    extras = columns.read_extras(
+        {
+            columns.heading(sheet, c): [cells[c] for _, cells, *_ in grid]
+            for c in rest
+            if c != outcome
+        },
+        [sheet.header[column] for _, _, column, _ in grid],
+        [cells[outcome] for _, cells, *_ in grid],
+    )
     entries = [
-        Entry(sheet.header[column], cells[0], value, column, row)
-        for row, cells, column, value in _grid(sheet, filled)
+        Entry(sheet.header[column], cells[outcome], value, (column, run), row, key)
+        for (row, cells, column, value), run, key in zip(
+            grid, extras.runs, extras.keys, strict=True
+        )
     ]
-    return list(entry_records(entries, options))
+    are_shares = all(columns.holds_shares(sheet, column) for column in filled)
+    return list(entry_records(entries, options, extras.notes + _blanks(sheet, filled), are_shares))
+
+
+def _blanks(sheet: Sheet, filled: Sequence[int]) -> tuple[str, ...]:
+    """Return a note if some counts of a wide table are left empty."""
+    rows = [row for row, cells in sheet.rows if not all(cells[column] for column in filled)]
+    return (f"Empty cells are read as no counts, first in row {rows[0]}.",) if rows else ()
 
 
 def _grid(sheet: Sheet, filled: list[int]) -> list[tuple[int, list[str], int, float]]:
@@ -131,9 +194,11 @@ def _projections(sheet: Sheet, label: int, options: Options) -> list[AnyRecord]:
             f"named coincidences; found {quoted(sheet.header or sheet.rows[0][1])}."
         )
     count = columns.only_column(sheet, rest) if count is None else count
-    counts = _numbers(sheet, _column(sheet, count))
     are_rates = columns.holds_rates(sheet, count)
-    times = [1.0] * len(counts) if duration is None else _numbers(sheet, _column(sheet, duration))
+    counts = _numbers(sheet, _column(sheet, count), not are_rates)
+    times = [1.0] * len(counts)
+    if duration is not None:
+        times = _numbers(sheet, _column(sheet, duration), are_counts=False)
     if are_rates and duration is not None:
         counts = [rate * time for rate, time in zip(counts, times, strict=True)]
     extras = _extras(sheet, label, [duration, count], None, counts)
@@ -141,7 +206,9 @@ def _projections(sheet: Sheet, label: int, options: Options) -> list[AnyRecord]:
     if any(PREPARATION in dict(key) for key in extras.keys):
         raise InvalidDataError(WHOLE_SETTINGS)
     projections = [Projection(cells[label], n, t, row, key) for (row, cells), n, t, key in rows]
-    return photon_records(projections, options, extras.notes + (RATES_NOTE,) * are_rates)
+    if columns.holds_shares(sheet, count) and not (are_rates and duration is not None):
+        return photon_records(projections, options, extras.notes, are_shares=True)
+    return photon_records(projections, options, extras.notes + ((RATES_NOTE,) if are_rates else ()))
 
 
 def _extras(
@@ -151,9 +218,10 @@ def _extras(
     outcomes: Sequence[str] | None = None,
     counts: Sequence[float] | None = None,
 ) -> columns.Extras:
-    rest = {
-        columns.heading(sheet, c): _cells(sheet, c) for c in columns.other_columns(sheet, *taken)
-    }
+    rest: dict[str, list[str]] = {}
+    for column in columns.other_columns(sheet, *taken):
+        name = columns.heading(sheet, column)
+        rest[f"{name} ({column + 1})" if name in rest else name] = _cells(sheet, column)
     return columns.read_extras(rest, _cells(sheet, label), outcomes, counts)
 
 
@@ -165,8 +233,9 @@ def _column(sheet: Sheet, column: int) -> list[Cell]:
     return [(row, cells[column]) for row, cells in sheet.rows]
 
 
-def _numbers(sheet: Sheet, cells: Sequence[Cell]) -> list[float]:
-    read, values = number_reader((text for _, text in cells), sheet.delimiter), []
+def _numbers(sheet: Sheet, cells: Sequence[Cell], are_counts: bool = True) -> list[float]:
+    read = number_reader((text for _, text in cells), sheet.delimiter, are_counts)
+    values = []
     for row, text in cells:
         try:
             values.append(read(text))

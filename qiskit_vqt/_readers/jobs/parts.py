@@ -14,6 +14,8 @@ from .runs import Experiment, Run
 TOMOGRAPHY_REGISTER = "c_tomo"
 # What our own experiment writes into each circuit's metadata.
 STAMP = "qiskit_vqt"
+# The key of the metadata that marks a calibration circuit, in the host's experiments and ours.
+PREPARED_BITS = "state_label"
 
 Leaf = tuple[tuple[int, ...], Mapping[str, Any], Sequence[int] | None]
 
@@ -128,6 +130,6 @@ def leaves(metadata: Mapping[str, Any]) -> Iterator[Leaf]:
 
 def _identity(metadata: Mapping[str, Any]) -> list[Any]:
     return [
-        (path, [*inner.get("m_idx", ())], [*inner.get("p_idx", ())], inner.get("state_label"))
+        (path, [*inner.get("m_idx", ())], [*inner.get("p_idx", ())], inner.get(PREPARED_BITS))
         for path, inner, _ in leaves(metadata)
     ]

@@ -14,7 +14,7 @@ from ..._data.readout import Calibration, Readout
 from ..._data.records import Record
 from ..._errors import InvalidDataError, quoted
 from ..options import Options
-from .parts import Part
+from .parts import PREPARED_BITS, Part
 
 MISSING_CALIBRATION = (
     "the readout calibration is missing: the source holds no calibration circuits and no "
@@ -64,7 +64,7 @@ class Mitigation:
         """Take in a circuit that prepared known bits. A second calibration is kept apart."""
         if self._wanted is not None and self._wanted is not True:
             return
-        prepared, clbits = part.metadata["state_label"], part.register(None)[1]
+        prepared, clbits = part.metadata[PREPARED_BITS], part.register(None)[1]
         is_bits = isinstance(prepared, str) and prepared and not prepared.strip("01")
         if is_bits and part.run.bits.is_padded and len(clbits) < len(prepared):
             clbits = range(len(prepared))
@@ -72,7 +72,10 @@ class Mitigation:
             raise InvalidDataError(
                 f"the calibration state {quoted(prepared)} does not fit its bits."
             )
-        qubits = part.read_qubits(clbits) or _listed(part, "physical_qubits", len(clbits))
+        if part.stamp:
+            qubits = self._qubits(part, clbits)[0]
+        else:
+            qubits = part.read_qubits(clbits) or _listed(part, "physical_qubits", len(clbits))
         alike = (c for c in self._calibrations[::-1] if (c.path, c.qubits) == (part.path, qubits))
         last = next(alike, None)
         is_again = last and last.is_complete and any(prepared == bits for bits, _ in last.runs)
@@ -190,7 +193,7 @@ class Mitigation:
         places = self._places(chosen.calibration, record)
         key = chosen.calibration, places, bool(record.is_twirled)
         if key not in self._readouts:
-            self._readouts[key] = Readout(*key).checked()
+            self._readouts[key] = Readout(*key)
         return replace(record, readout=self._readouts[key])
 
     def _places(self, calibration: Calibration, record: Record) -> tuple[int, ...]:

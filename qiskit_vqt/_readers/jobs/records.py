@@ -14,7 +14,7 @@ from ..._data.labels import clean_label, index_labels, label_indices
 from ..._data.records import CONDITION, Key, Record
 from ..._errors import InvalidDataError, located, quoted
 from ..options import Options
-from .parts import TOMOGRAPHY_REGISTER, Part, checked_indices, leaves
+from .parts import PREPARED_BITS, TOMOGRAPHY_REGISTER, Part, checked_indices, leaves
 from .preparations import Inputs, split_entry
 from .readout import Mitigation
 from .runs import Run
@@ -39,7 +39,7 @@ def job_records(
     for own, given in zip(parts, _given_settings(parts, options), strict=True):
         for part, label in zip(own, given, strict=True):
             with located(part.place):
-                if "state_label" in part.metadata:
+                if PREPARED_BITS in part.metadata:
                     mitigation.add_calibration(part)
                 elif label is not None and not (label == "" and _is_other_experiment(part)):
                     prepared, setting = split_entry(label)
@@ -126,7 +126,7 @@ def _given_settings(sources: list[list[Part]], options: Options) -> list[list[An
     settings = list(settings) if is_list else [settings]
     # The list may leave the calibration circuits out, and may serve each source in turn.
     for with_calibration in (False, True):
-        listed = [[with_calibration or "state_label" not in p.metadata for p in s] for s in sources]
+        listed = [[with_calibration or PREPARED_BITS not in p.metadata for p in s] for s in sources]
         sizes = list(map(sum, listed))
         if len(settings) == sum(sizes) or set(sizes) == {len(settings)}:
             entries = iter(settings * (sum(sizes) // max(1, len(settings))))

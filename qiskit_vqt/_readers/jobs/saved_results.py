@@ -13,6 +13,7 @@ from ..._data.outcomes import Outcomes
 from ..._errors import InvalidDataError, malformed_as, quoted
 from .encoded import Unpacker, class_name, settings_of
 from .live import sampler_passthrough, twirling_option, with_metadata, with_options
+from .parts import PREPARED_BITS
 from .runs import Origin, Run, Submission, executor_run, in_job, legacy_runs, sampler_run, unpacked
 from .saved_experiments import saved_experiment_runs
 
@@ -52,7 +53,7 @@ def with_job_info(runs: list[Run], info: Mapping[str, Any], unpacker: Unpacker) 
     """Return the runs with the circuits, metadata and options in their job's description."""
     origin = Origin(lambda: _submission(info["params"], len(runs), unpacker))
     runs = in_job(runs, origin)
-    if all({"m_idx", "state_label", "composite_index"} & set(run.metadata) for run in runs):
+    if all({"m_idx", PREPARED_BITS, "composite_index"} & set(run.metadata) for run in runs):
         return runs
     sent = origin.submission.metadata or [{}] * len(runs)
     return [
