@@ -96,9 +96,9 @@ def design(kind):
     return ket, depolarised(ket, 0.05), choose_settings(SETTINGS[kind], target=ket, seed=0)
 
 
-def runs(case, kind, count):
+def runs(name, kind, count):
     """Return for each run whether each interval holds, the first's width, and a rejection."""
-    ket, state, labels = design(kind)
+    case, (ket, state, labels) = (CASES | LEFT_OUT)[name], design(kind)
     fidelity, bits = np.vdot(ket, state @ ket).real, entropy(DensityMatrix(state))
     rng, found = np.random.default_rng(list(repr((case, kind)).encode())), []
     for _ in range(count):
@@ -110,8 +110,8 @@ def runs(case, kind, count):
 
 
 def summary(cases, count, options):
-    tasks = [(case, kind, count) for case in cases.values() for kind in SETTINGS]
     names = [(name, kind) for name in cases for kind in SETTINGS]
+    tasks = [(*each, count) for each in names]
     rows = []
     for name, found in zip(names, run_tasks(runs, tasks, options), strict=True):
         fidelity, bits, width, entropy_width, rejected = found.mean(axis=0)
