@@ -18,6 +18,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentEncoder
 from qiskit_experiments.library import MitigatedStateTomography, StateTomography
+from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
 
 import qiskit_vqt as vqt
 
@@ -55,14 +56,29 @@ def data_with_targets():
     if IS_FIRST_RELEASE:
         return found
     gate = {(state, axis): {"0": 60, "1": 40} for state in "01+r" for axis in "ZXY"}
+    other_effects = vqt.TomographyData.from_effects(effects, [0.2, 0.8, 0.5], shots=80)
     turns = [[[[0.8, 0.6], [-0.6, 0.8]]], [[[0.6, 0.8j], [0.8j, 0.6]]]]
     return found | {
         "calibrated": (counts.with_readout(CALIBRATION), BELL),
         "correlated": (counts.with_readout(np.kron(*MATRICES[::-1])), BELL),
         "marginal": (counts.with_readout(CALIBRATION).marginal([1]), [1, 0]),
+        "five qubits": (vqt.TomographyData.from_counts({"ZZZZZ": {"00000": 90}}), np.eye(32)[0]),
+        "repeats": (vqt.load([found["effects"][0], other_effects]), [1, 0]),
         "unitaries": (vqt.TomographyData.from_local_unitaries(turns, [[0, 0, 1]] * 2), [1, 0]),
         "process": (vqt.ProcessData.from_counts(gate).with_readout(MATRICES[:1]), np.eye(2)),
     }
+
+
+def joint_basis():
+    """Z, X and Y, whose outcomes are misread in pairs."""
+    pauli = PauliMeasurementBasis()
+    povms = np.array(
+        [[pauli.matrix(row[::-1], k, (0, 1)) for k in range(4)] for row in np.ndindex(3, 3)]
+    )
+    misread = 0.99 * povms + 0.01 * povms[:, ::-1]
+    turns = [pauli.circuit([index]).remove_final_measurements(False) for index in range(3)]
+    table = {(k % 3, k // 3): list(each) for k, each in enumerate(misread)}
+    return LocalMeasurementBasis("joint", turns, qubit_povms={(0, 1): table})
 
 
 def experiments():
@@ -81,6 +97,9 @@ def experiments():
         return found
     return found | {
         "process": vqt.PartialProcessTomography(circuit(), 20, seed=1),
+        "joint basis": StateTomography(
+            circuit(), measurement_basis=joint_basis(), analysis=vqt.PartialTomographyAnalysis()
+        ),
         "subsystems": vqt.SubsystemTomography(circuit(), [[0, 1], [1]], seed=1),
     }
 
@@ -90,6 +109,7 @@ def figures(report):
         "fidelity": report.fidelity,
         "entropy": report.entropy,
         "fidelity_bounds": report.fidelity_bounds,
+        "is_bad": report.quality == "bad",
         "entropy_bounds": getattr(report, "entropy_bounds", None),
     }
 
@@ -115,7 +135,7 @@ def things():
         yield f"experiment/{name}", experiment, None
         result = experiment.run(AerSimulator(), backend_run=True, shots=200, seed_simulator=1)
         result.block_for_results()
-        for figure in list(result.figure_names):
+        for figure in list(result.figure_names) if name != "stock" else ():
             result.delete_figure(figure)
         yield f"result/{name}", result, None
     yield "error/invalid", vqt.InvalidDataError("a message"), None
@@ -135,6 +155,8 @@ def main(path):
             writers = {"pickle": pickle.dumps}
             if not name.startswith(("data", "error")):
                 writers["encoded"] = lambda each: json.dumps(each, cls=ExperimentEncoder)
+            if name.endswith("joint basis"):  # The host cannot encode its table of POVMs.
+                del writers["encoded"]
             if name.startswith(("data", "report")):
                 writers["saved"] = saved
             for way, write in writers.items():

@@ -43,6 +43,7 @@ def opened(name, write):
 def assert_has_its_figures(report, name):
     release, member = name.rsplit(".", 1)[0].split("/", 1)
     expected = json.loads(ARCHIVES[release].read("figures.json"))[member]
+    assert (report.quality == "bad") == expected.pop("is_bad")
     for figure, value in expected.items():
         if value is not None:
             assert getattr(report, figure) == pytest.approx(value, abs=2e-3), figure
@@ -109,16 +110,17 @@ def test_an_experiment_runs_and_is_kept_again(name, write):
         assert [each[1, 1].real for each in states(result)] == pytest.approx([0, 0.9], abs=0.1)
     else:
         assert min(fidelities(result)) > 0.85
-    again = json.loads(json.dumps(experiment, cls=ExperimentEncoder), cls=ExperimentDecoder)
-    for copy in (again, pickle.loads(pickle.dumps(experiment))):
-        assert copy.circuits() == experiment.circuits()
+    assert pickle.loads(pickle.dumps(experiment)).circuits() == experiment.circuits()
+    if "joint basis" not in name:  # The host cannot encode its table of POVMs.
+        again = json.loads(json.dumps(experiment, cls=ExperimentEncoder), cls=ExperimentDecoder)
+        assert again.circuits() == experiment.circuits()
 
 
 @each_kept("result")
 def test_experiment_data_load_and_are_analysed_again(name, write):
     result = opened(name, write)
     before = states(result)
-    assert [bool(each.counts) for each in load_all(result).values()] in ([True], [True] * 2)
+    assert ["shots" in str(each) for each in load_all(result).values()] in ([True], [True] * 2)
     again = result.experiment.analysis.run(result, replace_results=False)
     assert max(map(distance, states(again), before)) < 0.02
     assert len(states(again)) == len(before) > 0
