@@ -1,26 +1,28 @@
 """The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
 
+from ._aliases import install_aliases
 from ._data import ProcessData, TomographyData
-from ._errors import (
-    ConvergenceError,
-    IncompatibleDataError,
-    InvalidDataError,
-    TomographyError,
-    TomographyWarning,
-)
-from ._estimators import VQT, BayesianMean, MaxEnt, MaxLikMaxEnt, VQTInf
+from ._design import choose_settings
+from ._estimators import VQT, Estimator, MaxEnt, MaxLikMaxEnt, Observations, VQTInf
+from ._estimators.bayesian import BayesianMean
 from ._experiments import (
     PartialProcessTomography,
     PartialStateTomography,
     PartialTomographyAnalysis,
     SubsystemTomography,
 )
-from ._readers import load, load_all
-from ._report import Report, reconstruct
-from ._sic import sic_povm
-from ._statistics.bounds import fidelity_bounds
-from ._statistics.choose import choose_settings
-from ._statistics.entropy_bounds import entropy_bounds
+from ._io import load, load_all
+from ._measurement import sic_povm
+from ._reconstruct import reconstruct
+from ._report import Report
+from ._statistics.intervals import entropy_bounds, fidelity_bounds
+from ._util import (
+    ConvergenceError,
+    IncompatibleDataError,
+    InvalidDataError,
+    TomographyError,
+    TomographyWarning,
+)
 
 __version__ = "0.1.0"
 
@@ -28,10 +30,12 @@ __all__ = [
     "VQT",
     "BayesianMean",
     "ConvergenceError",
+    "Estimator",
     "IncompatibleDataError",
     "InvalidDataError",
     "MaxEnt",
     "MaxLikMaxEnt",
+    "Observations",
     "PartialProcessTomography",
     "PartialStateTomography",
     "PartialTomographyAnalysis",
@@ -50,3 +54,6 @@ __all__ = [
     "reconstruct",
     "sic_povm",
 ]
+
+
+install_aliases()

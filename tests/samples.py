@@ -3,9 +3,10 @@
 import numpy as np
 
 from qiskit_vqt import TomographyData, sic_povm
-from qiskit_vqt._data.bases import pauli_basis
-from qiskit_vqt._data.labels import OBSERVABLE_LETTERS, label_indices
-from qiskit_vqt._maps import LocalBasis, PauliObservables, ProductMap
+from qiskit_vqt._measurement.bases import pauli_basis
+from qiskit_vqt._measurement.labels import OBSERVABLE_LETTERS, label_indices
+from qiskit_vqt._measurement.maps.frames import LocalFrame, PauliStringFrame
+from qiskit_vqt._measurement.maps.product import ProductMap
 from tests.simulation import (
     assignment,
     depolarised,
@@ -32,17 +33,17 @@ HARD_CASES = {
 def product_map(kind, rng):
     if kind == "observables":
         labels = ["IXZ", "YYI", "ZIY", "XXX"]
-        return ProductMap(PauliObservables(3), label_indices(labels, OBSERVABLE_LETTERS))
-    family = LocalBasis.pauli(4)
+        return ProductMap(PauliStringFrame(3), label_indices(labels, OBSERVABLE_LETTERS))
+    frame = LocalFrame.pauli(4)
     if kind == "readout":
         errors = [assignment(0.02 * n, 0.1 - 0.01 * n) for n in range(4)]
-        family = LocalBasis(pauli_basis(4).misread(errors).povms)
+        frame = LocalFrame(pauli_basis(4).with_confusion(errors).povms)
     elif kind != "pauli":
         sites = {"qudits": [(3, 2, 3), (2, 3, 2), (3, 1, 4)], "overcomplete": [(2, 5, 2)] * 2}[kind]
         povms = [[random_povm(dim, size, rng) for _ in range(count)] for dim, count, size in sites]
-        family = LocalBasis([np.array(site) for site in povms])
-    settings = np.argwhere(np.ones(family.choices))
-    return ProductMap(family, rng.permutation(settings)[: min(len(settings) - 1, 9)])
+        frame = LocalFrame([np.array(site) for site in povms])
+    settings = np.argwhere(np.ones(frame.choices))
+    return ProductMap(frame, rng.permutation(settings)[: min(len(settings) - 1, 9)])
 
 
 def other_data(kind, rng):

@@ -12,8 +12,9 @@ from qiskit_experiments.exceptions import AnalysisError
 from threadpoolctl import threadpool_info
 
 import qiskit_vqt
-from qiskit_vqt import _progress, reconstruct
-from qiskit_vqt._solvers import vqt_admm
+from qiskit_vqt import reconstruct
+from qiskit_vqt._solvers.vqt import admm
+from qiskit_vqt._util import progress
 from tests.simulation import simulated_data
 
 
@@ -26,18 +27,31 @@ def test_importing_and_fitting_need_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
-def test_each_part_imports_only_from_those_before_it():
-    order = [
-        *("_arrays", "_errors", "_progress", "_threads", "_checks", "_files", "_losses", "_maps"),
-        *("_circuits", "_data", "_readers", "_solvers", "_sic", "_sampling", "_estimators"),
-        *("_statistics", "_report", "_experiments", "_cli", "__init__", "__main__"),
-    ]
+def internal_imports():
+    """Yield the path of each importing module, and of the one that it imports."""
     root = Path(qiskit_vqt.__file__).parent
     for path in root.rglob("*.py"):
         parts = path.relative_to(root).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert order.index(node.module.split(".")[0]) < order.index(parts[0]), path
+            if isinstance(node, ast.ImportFrom) and node.level and node.module:
+                yield parts, (*parts[: -node.level], *node.module.split("."))
+
+
+def test_each_part_imports_only_from_those_before_it():
+    order = [
+        *("_util", "_targets", "_measurement", "_solvers", "_data", "_fitter", "_io"),
+        *("_estimators", "_design", "_statistics", "_report", "_reconstruct", "_experiments"),
+        *("_aliases", "_cli", "__init__", "__main__"),
+    ]
+    for importer, imported in internal_imports():
+        assert order.index(imported[0]) <= order.index(importer[0]), importer
+
+
+def test_a_folders_files_are_its_own():
+    root = Path(qiskit_vqt.__file__).parent
+    for importer, imported in internal_imports():
+        folder = imported[:-1]
+        assert root.joinpath(*imported).is_dir() or importer[: len(folder)] == folder, importer
 
 
 @pytest.mark.parametrize("name", ["InvalidDataError", "IncompatibleDataError", "ConvergenceError"])
@@ -51,7 +65,7 @@ def test_progress_shows_only_on_a_terminal(is_terminal, monkeypatch):
         def isatty(self):
             return is_terminal
 
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys, "stderr", Stream())
     reconstruct(simulated_data(2)[0], bootstrap=2)
     assert ("Bootstrap" in sys.stderr.getvalue()) == is_terminal
@@ -62,7 +76,7 @@ def test_an_interrupt_ends_the_fit_and_restores_the_threads(monkeypatch):
         raise KeyboardInterrupt
 
     before = threadpool_info()
-    monkeypatch.setattr(vqt_admm, "_widened", interrupted)
+    monkeypatch.setattr(admm, "_widened", interrupted)
     with pytest.raises(KeyboardInterrupt):
         reconstruct(simulated_data(5)[0], "vqt_inf")
     assert threadpool_info() == before

@@ -8,8 +8,8 @@ from qiskit.circuit.library import RXGate
 
 from qiskit_vqt import load, reconstruct
 from qiskit_vqt._cli import main
+from tests.io.writing import write_table
 from tests.public_data import FOLDER, read_array, read_json
-from tests.readers.writing import write_table
 from tests.simulation import assert_is_state, distance
 
 pytestmark = pytest.mark.skipif(FOLDER is None, reason="QISKIT_VQT_DATA names no data folder")

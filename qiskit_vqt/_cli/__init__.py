@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._errors import TomographyError, printable
+from .._util import TomographyError, printable
 from . import demo, fit
 
 

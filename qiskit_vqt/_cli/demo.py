@@ -6,11 +6,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector, entropy, state_fidelity
 from qiskit_experiments.library import StateTomography
 
-from .._checks import whole_number
-from .._errors import TomographyError
 from .._experiments import PartialStateTomography
-from .._readers import load
-from .._report import reconstruct
+from .._io import load
+from .._reconstruct import reconstruct
+from .._util import TomographyError, whole_number
 
 _QUBITS, _SETTINGS, _SHOTS = 4, 12, 2000
 _CX_ERROR = 0.03

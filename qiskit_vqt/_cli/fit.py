@@ -9,15 +9,12 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .._data import AnyData, ProcessData, observations_of
-from .._data.channels import qiskit_target, target_of
-from .._errors import InvalidDataError, located, malformed_as, printable
+from .._data import AnyData, TomographyData, observations_of
 from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
-from .._files import read_literal, write_atomically
-from .._readers.files.targets import read_target
-from .._readers.load import read_states
-from .._readers.options import Options
-from .._report import Report, reconstruct
+from .._io import LoadOptions, read_literal, read_states, read_target
+from .._reconstruct import reconstruct
+from .._report import Report
+from .._util import InvalidDataError, located, malformed_as, printable, write_atomically
 from .summary import state_names, summary_table
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
@@ -100,13 +97,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     """Fit, print and save."""
     _check_outputs(options, [options.output, options.plot])
-    known = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}
+    known = {field.name for kind in ESTIMATORS.values() for field in fields(kind)}  # type: ignore[arg-type]
     known -= {"seed", "n_jobs"}  # These reach the estimator through reconstruct.
     given = {name: getattr(options, name) for name in known if getattr(options, name) is not None}
     estimator = as_estimator(options.estimator, given)
     readout = options.mitigate if options.readout is None else _read_readout(options.readout)
     reading = {name: getattr(options, name) for name in _LOAD_OPTIONS}
-    states = read_states(options.files, Options(readout, **reading), by_condition=True)
+    states = read_states(options.files, LoadOptions(readout, **reading), by_condition=True)
     names = state_names(list(states))
     outputs = [
         [_numbered(path, number, len(states)) for path in (options.output, options.plot)]
@@ -136,15 +133,14 @@ def run(options: argparse.Namespace) -> None:
 
 def _report(data: AnyData, estimator: Estimator, options: argparse.Namespace) -> Report:
     if options.qubits is not None:
-        if isinstance(data, ProcessData):
+        if not isinstance(data, TomographyData):
             raise InvalidDataError("--qubits does not apply to a process; leave it out.")
         data = data.marginal(options.qubits)
     target = None
     if options.target is not None:
-        measured = observations_of(data).measured
+        space = observations_of(data).space
         with located(options.target):
-            target = target_of(read_target(options.target), measured.dim, measured.inputs)
-        target = qiskit_target(target, measured.dims, measured.input_dims)
+            target = space.as_qiskit(space.target(read_target(options.target)).array)
     return reconstruct(
         data,
         estimator,

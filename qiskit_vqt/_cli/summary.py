@@ -3,10 +3,9 @@
 import json
 from collections.abc import Sequence
 
-from .._data.records import Key
-from .._errors import printable
-from .._report import Report
-from .._report.text import span
+from .._data import Key
+from .._report import Report, span
+from .._util import printable
 
 
 def state_names(keys: Sequence[Key]) -> list[str]:

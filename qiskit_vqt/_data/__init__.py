@@ -1,18 +1,9 @@
-"""Measured data, checked once and paired with their measurement map."""
+"""Measured data: records of single circuits, pooled into the tables that are fitted."""
 
-from .base import observations_of, pool_of
-from .data import TomographyData
-from .observations import Observations
+from .base import Data, observations_of, pool_of
+from .mitigation import with_readout_errors, with_uncertainty, without_readout
+from .observations import ObservationTable
+from .pooling import Pool, group
 from .process import AnyData, ProcessData, data_of
-from .target import Target
-
-__all__ = [
-    "AnyData",
-    "Observations",
-    "ProcessData",
-    "Target",
-    "TomographyData",
-    "data_of",
-    "observations_of",
-    "pool_of",
-]
+from .records import CONDITION, RATES_NOTE, SHARES_NOTE, Key, Record, with_notes
+from .state import TomographyData

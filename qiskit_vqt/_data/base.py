@@ -3,36 +3,36 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-from math import prod
 from typing import Any, Self, TypeVar
 
-import numpy as np
-
-from .._checks import qubit_list
-from .._errors import InvalidDataError
-from .bases import SiteBasis
-from .calibrations import ReadoutSource
-from .labels import OBSERVABLE_LETTERS, index_labels
-from .observations import Observations
-from .outcomes import Outcomes
-from .pickles import pickled_records
+from .._measurement import JointBasis, Outcomes
+from .._measurement.readout import ReadoutSource
+from .._targets import StateSpace
+from .._util import InvalidDataError, Reduction, reduced
+from .mitigation import with_readout_errors, with_uncertainty
+from .observations import ObservationTable
 from .pooling import Pool
-from .readout import Calibration, Readout
-from .records import AnyRecord, Record
-from .storage import decode_data, encode_data, write_document
+from .saved import (
+    Document,
+    decode_records,
+    encode_data,
+    json_values,
+    new_document,
+    pickled_records,
+    reading,
+    write_document,
+)
 
 Name = TypeVar("Name")
-SomeRecord = TypeVar("SomeRecord", bound=AnyRecord)
 
 
 class Data:
     """A pool of records, which never changes once it is made."""
 
-    _is_process = False
+    _space = StateSpace
 
     def __init__(self, pool: Pool) -> None:
-        if not isinstance(pool, Pool) or bool(pool.input_dims) != self._is_process:
+        if not isinstance(pool, Pool) or type(pool.space) is not self._space:
             raise InvalidDataError(
                 f"make {type(self).__name__} with from_counts, another from_ method, or load."
             )
@@ -64,17 +64,30 @@ class Data:
                 default is 2 for reported rates, and otherwise 1, which means no further error.
         """
         source = ReadoutSource(readout)
-        records = [misread(record, source, physical_qubits) for record in self._pool.records]
+        records = [
+            with_readout_errors(record, source, physical_qubits) for record in self._pool.records
+        ]
         return type(self)(Pool(with_uncertainty(records, preparation_error, readout_tolerance)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the data as versioned JSON, atomically, unless :func:`load` would refuse it."""
-        write_document(
-            path, {"data": encode_data(self._pool)}, lambda saved: decode_data(saved["data"])
-        )
+        write_document(path, {"data": encode_data(self._pool)}, self.__json_decode__)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"records": self._pool.records}
+    def __json_encode__(self) -> Document:
+        return json_values(new_document({"data": encode_data(self._pool)}))
+
+    @classmethod
+    def __json_decode__(cls, saved: Document) -> Self:
+        with reading(saved):
+            return cls(Pool(decode_records(saved["data"])))
+
+    def __reduce__(self) -> Reduction:
+        if isinstance(self._pool.model.basis, JointBasis):  # The format would lose its sites.
+            return type(self), (Pool(self._pool.records),)
+        return reduced(self, new_document({"data": encode_data(self._pool)}))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # It never changes.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._pool = Pool(pickled_records(state))
@@ -93,103 +106,26 @@ def pool_of(data: Data) -> Pool:
     return data._pool
 
 
-def observations_of(data: Data) -> Observations:
+def observations_of(data: Data) -> ObservationTable:
     """Return the data as the estimators see them."""
     return pool_of(data).observations
 
 
-def row_labels(pool: Pool) -> list[str] | None:
-    """Return the Pauli label of each row, or None for other measurements."""
-    if pool.model is not None:
-        return index_labels(pool.model.settings) if pool.model.basis.is_pauli else None
-    strings = pool.observations.pauli_strings
-    return None if strings is None else index_labels(strings, OBSERVABLE_LETTERS)
-
-
-def misread(
-    record: AnyRecord, source: ReadoutSource, physical_qubits: Sequence[int] | None
-) -> Record:
-    """Return the record with the readout errors of these qubits, or else of its own."""
-    if not isinstance(record, Record) or not record.is_projective:
-        raise InvalidDataError(
-            "readout errors apply to the counts of Pauli settings and other bases of qubits; "
-            "for other data, put them in the effects."
-        )
-    width, qubits = len(record.setting), record.qubits
-    if physical_qubits is not None:
-        qubits = tuple(qubit_list(physical_qubits, "physical_qubits", width))
-    readout = source.readout(width, qubits, bool(record.is_twirled), record.ran_directly)
-    return replace(record, qubits=qubits, readout=readout)
-
-
-def with_uncertainty(
-    records: Sequence[SomeRecord], preparation_error: float | None, tolerance: float | None
-) -> list[SomeRecord]:
-    """Return the records with the systematic errors that the user declares for their readout."""
-    if preparation_error is None and tolerance is None:
-        return list(records)
-
-    @cache
-    def declared(calibration: Calibration) -> Calibration:
-        uncertainty = calibration.uncertainty.declared(preparation_error, tolerance)
-        return replace(calibration, uncertainty=uncertainty)
-
-    @cache
-    def changed(readout: Readout) -> Readout:
-        return replace(readout, calibration=declared(readout.calibration))
-
-    found: list[Any] = [
-        replace(each, readout=changed(each.readout))
-        for each in records
-        if isinstance(each, Record) and each.readout
-    ]
-    if len(found) < len(records):
-        raise InvalidDataError(
-            f"{'preparation_error' if tolerance is None else 'readout_tolerance'} describes "
-            "readout errors, and none are mitigated here. Give them as readout, or run the "
-            "experiment with calibrate=True."
-        )
-    return found
-
-
-def without_readout(pool: Pool) -> Pool:
-    """Return the counts as if they had been read without error."""
-    return Pool([replace(record, readout=None) for record in pool.counted])
-
-
 def describe(pool: Pool) -> list[str]:
     """Return how much was measured, in a few phrases."""
-    model = pool.model
-    if model is None:
-        seen = pool.observations
-        size, unit = seen.measured.size, "shots" if seen.measured.shape[1] > 1 else "counts"
-        extent = f"{size} effect{'s' * (size > 1)}"
-        if seen.pauli_strings is not None:
-            extent = f"{len(seen.pauli_strings)} of {seen.measured.dim**2 - 1} expectation values"
-        total = None if seen.shots is None else (seen.shots * seen.frequencies).sum()
-    else:
-        taken, unit = len(np.unique(model.settings, axis=0)), "shots"
-        extent = f"{taken} setting{'s' * (taken > 1)}"
-        if model.preparations:
-            inputs = (each.identity for each in model.preparations)
-            taken = len(set(zip(inputs, map(tuple, model.settings.tolist()), strict=True)))
-            extent = f"{taken:,} circuit{'s' * (taken > 1)}"
-        elif isinstance(model.basis, SiteBasis) and model.basis.is_listed:
-            choices = prod(len(site) for site in model.basis.povms)
-            extent = f"{taken} of {choices} settings" if choices < 10**6 else extent
-        total = sum(each.outcomes.total for each in pool.counted)
-        total = total if pool.counted[0].has_shots else None
-    parts = [extent, "no shots" if total is None else f"{total:,.0f} {unit}"]
-    return [*parts, "readout mitigated"] if model and model.readouts else parts
+    unit = "counts" if pool.model.basis.outcome_shape == (1,) else "shots"
+    total = sum(each.outcomes.total for each in pool.records)
+    parts = [pool.model.extent(), f"{total:,.0f} {unit}" if pool.has_shots else "no shots"]
+    return [*parts, "readout mitigated"] if pool.model.readouts else parts
 
 
 def counts_by(names: Sequence[Name], pool: Pool) -> dict[Name, dict[str, float]]:
     """Return the counts, or the probabilities, under the names of their rows."""
     runs: dict[Name, list[Outcomes]] = {}
     for name, repeats in zip(names, pool.rows, strict=True):
-        runs.setdefault(name, []).extend(repeats)
+        runs.setdefault(name, []).extend(each.outcomes for each in repeats)
     pooled = {name: Outcomes.joined(repeats) for name, repeats in runs.items()}
-    if not pool.counted[0].has_shots:
+    if not pool.has_shots:
         pooled = {key: replace(n, counts=n.counts / n.total) for key, n in pooled.items()}
     elif all(outcomes.total == 1 for outcomes in pooled.values()):
         # As floats, single shots would be read back as probabilities.

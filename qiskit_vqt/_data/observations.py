@@ -6,32 +6,41 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
-from .._losses import LeastSquares, Loss, Multinomial, RateFree
-from .._maps import DenseMap, MeasurementMap, PauliObservables, ProductMap
-from .model import Model
-from .readout import Readout
+from .._measurement import MeasurementModel, PauliStringBasis
+from .._measurement.maps import DenseMap, MeasurementMap
+from .._measurement.readout import Readout
+from .._solvers.likelihood import LeastSquares, Loss, Multinomial, RateFree
+from .._targets import StateSpace
+from .._util import Array, Indices
 from .repeats import Agreement
 from .sharing import most_together
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
-    """A table of frequencies, settings by outcomes.
+class ObservationTable:
+    """A table of frequencies, settings by outcomes, with the map that predicts them.
 
-    A row is a whole POVM with multinomial counts or, in a table of one column, a single
-    effect with trials of its own. ``shots`` is a column, or None for bare probabilities. Unless
-    ``rate_known``, the frequencies are probabilities only up to a common factor. Counts of
-    settings keep the ``model`` that gave their map, and the ``agreement`` of their repeats.
+    A row is a whole POVM with multinomial counts or, in a table of one column, a single effect
+    with trials of its own. ``shots`` is a column, or None for bare probabilities. ``model`` gave
+    the map, and ``agreement`` is that of the repeats that were pooled.
     """
 
     measured: MeasurementMap
     frequencies: Array
     shots: Array | None
+    model: MeasurementModel
     other_effects: DenseMap | None = None
-    rate_known: bool = True
-    model: Model | None = None
     agreement: Agreement | None = None
+
+    @property
+    def rate_known(self) -> bool:
+        """False if the frequencies are probabilities only up to a common factor."""
+        return self.model.basis.rate_known
+
+    @property
+    def space(self) -> StateSpace:
+        """The space of what was measured."""
+        return self.model.space
 
     @cached_property
     def unmeasured(self) -> MeasurementMap:
@@ -43,18 +52,12 @@ class Observations:
         )
 
     @property
-    def dims(self) -> tuple[int, ...]:
-        """The subsystems' dimensions, least significant first."""
-        return self.measured.dims
-
-    @property
     def readouts(self) -> tuple[Readout, ...]:
         """The readout errors in the measurement model; none unless they are mitigated."""
-        return self.model.readouts if self.model else ()
+        return self.model.readouts
 
-    def with_readouts(self, readouts: Sequence[Readout]) -> "Observations":
+    def with_readouts(self, readouts: Sequence[Readout]) -> "ObservationTable":
         """Return the same counts, read with other errors in the place of ``readouts``."""
-        assert self.model is not None
         model = replace(self.model, readouts=tuple(readouts))
         return replace(self, measured=model.maps()[0], model=model)
 
@@ -65,7 +68,7 @@ class Observations:
         return np.ones((self.measured.shape[0], 1)) if strings is None else most_together(strings)
 
     @cached_property
-    def independent(self) -> "Observations":
+    def independent(self) -> "ObservationTable":
         """The data with each shared shot divided among its rows.
 
         By Finner's inequality, Ann. Probab. 20, 1893 (1992), a product of the rows' likelihood
@@ -79,15 +82,12 @@ class Observations:
     def pauli_settings(self) -> Array | None:
         """The settings as rows of indices, if they are measurements of a state's Z, X and Y."""
         model = self.model
-        return model.settings if model and model.basis.is_pauli and not model.preparations else None
+        return model.settings if model.basis.is_pauli and not model.preparations else None
 
     @property
-    def pauli_strings(self) -> Array | None:
+    def pauli_strings(self) -> Indices | None:
         """The strings as rows of indices, if these are Pauli expectation values."""
-        measured = self.measured
-        if isinstance(measured, ProductMap) and isinstance(measured.family, PauliObservables):
-            return measured.settings
-        return None
+        return self.model.settings if isinstance(self.model.basis, PauliStringBasis) else None
 
     @cached_property
     def weights(self) -> Array:
@@ -114,7 +114,7 @@ class Observations:
         probabilities = np.maximum(self.measured.forward(state), 0)
         return probabilities * (1 if self.rate_known else self.loss().best_rate(probabilities))
 
-    def resampled(self, expected: Array, rng: np.random.Generator) -> "Observations":
+    def resampled(self, expected: Array, rng: np.random.Generator) -> "ObservationTable":
         """Return the same experiment, run again with these true frequencies. Needs shots."""
         assert self.shots is not None
         expected = np.maximum(expected, 0)
@@ -124,7 +124,7 @@ class Observations:
         shares = expected / expected.sum(axis=1, keepdims=True)
         counts = rng.multinomial(shots[:, 0].astype(np.int64), shares)
         drawn = replace(self, frequencies=counts / shots, shots=shots)
-        if self.model is None or not self.model.is_counted:
+        if not self.model.is_counted:
             return drawn
         return drawn.with_readouts(self.model.recalibrated(rng).readouts)
 
@@ -152,11 +152,3 @@ class Observations:
         if measured.shape[1] > 1:
             return np.ones((measured.shape[0], 1))
         return measured.forward(np.eye(measured.dim) / measured.dim)
-
-
-def observed_counts(
-    measured: MeasurementMap, counts: Array, other_effects: DenseMap | None = None
-) -> Observations:
-    """Return the observations of whole settings, each with at least one count."""
-    shots = counts.sum(axis=1, keepdims=True, dtype=float)
-    return Observations(measured, counts / shots, shots, other_effects)

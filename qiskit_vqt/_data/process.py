@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from math import prod
 from typing import Any, Self
 
-from .._checks import check_process
-from .._errors import InvalidDataError, located, quoted
-from .base import Data, counts_by, describe, row_labels
-from .data import TomographyData
-from .labels import clean_label, outcomes_of
-from .pauli import are_certainties, pairs_in, run_records
+from .._measurement import clean_label, outcomes_of, preparation_of
+from .._targets import ChoiSpace, size_in_words
+from .._util import InvalidDataError, check_process, located, quoted
+from .base import Data, counts_by, describe
+from .inputs import are_certainties, pairs_in, run_records
 from .pooling import Pool
-from .preparations import preparation_of
+from .state import TomographyData
 
 
 class ProcessData(Data):
@@ -21,7 +19,7 @@ class ProcessData(Data):
     Make it with :meth:`from_counts` or with :func:`load`. It never changes once it is made.
     """
 
-    _is_process = True
+    _space = ChoiSpace
 
     @classmethod
     def from_counts(
@@ -65,12 +63,12 @@ class ProcessData(Data):
     @property
     def input_dims(self) -> tuple[int, ...]:
         """The dimensions of the subsystems that were prepared, qubit 0 first."""
-        return self._pool.input_dims
+        return self._pool.space.input_dims
 
     @property
     def output_dims(self) -> tuple[int, ...]:
         """The dimensions of the subsystems that were measured, qubit 0 first."""
-        return self._pool.dims[: -len(self.input_dims)]
+        return self._pool.space.output_dims
 
     @property
     def num_qubits(self) -> int | None:
@@ -91,12 +89,7 @@ class ProcessData(Data):
         return None if labels is None else counts_by(labels, self._pool)
 
     def __str__(self) -> str:
-        before, after = (
-            f"{len(dims)} qubit{'s' * (len(dims) > 1)}"
-            if set(dims) == {2}
-            else f"dimension {prod(dims)}"
-            for dims in (self.input_dims, self.output_dims)
-        )
+        before, after = map(size_in_words, (self.input_dims, self.output_dims))
         system = f"process on {before}" if before == after else f"process from {before} to {after}"
         return ", ".join([system, *describe(self._pool)])
 
@@ -106,13 +99,13 @@ AnyData = TomographyData | ProcessData
 
 def data_of(pool: Pool) -> AnyData:
     """Return the public class that these records belong in."""
-    return ProcessData(pool) if pool.input_dims else TomographyData(pool)
+    return {kind._space: kind for kind in (TomographyData, ProcessData)}[type(pool.space)](pool)
 
 
 def circuit_labels(pool: Pool) -> list[tuple[str, str]] | None:
     """Return each row's preparation and setting, or None unless they all have labels."""
-    settings = row_labels(pool)
-    if pool.model is None or settings is None:
+    settings = pool.model.basis.labels(pool.model.settings)
+    if settings is None:
         return None
     inputs = [each.label for each in pool.model.preparations if each.label]
     return list(zip(inputs, settings, strict=True)) if len(inputs) == len(settings) else None

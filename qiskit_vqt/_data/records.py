@@ -1,14 +1,14 @@
 """What one circuit, or one row of a table, says. Every reader makes these and nothing else."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from .bases import Basis
-from .observations import Observations
-from .outcomes import Outcomes
-from .preparations import Preparation
-from .readout import Readout
+import numpy as np
+
+from .._measurement import Basis, Outcomes, Preparation
+from .._measurement.readout import Readout
+from .._util import Array, Indices, Table
 
 # What tells one state from the others of its source: pairs such as ("sweep point", 2).
 Key = tuple[tuple[str, Any], ...]
@@ -22,17 +22,8 @@ RATES_NOTE = (
 )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Labelled:
-    """``notes`` say what had to be assumed or left out, and ``source`` is for messages."""
-
-    key: Key = ()
-    notes: tuple[str, ...] = ()
-    source: str = ""
-
-
 @dataclass(frozen=True, eq=False)
-class Record(_Labelled):
+class Record:
     """One run of one setting. None stands for what the source does not say.
 
     Attributes:
@@ -44,6 +35,11 @@ class Record(_Labelled):
         ran_directly: Whether a simulator's own ``run`` made it, which misreads 0 and 1 unequally.
         readout: The readout errors that are part of the measurement model.
         preparation: The state that went into a process. None is the tomography of a state.
+        trials: For a single effect, how often it could have occurred. None is the outcomes' total.
+        pooled_repeats: If this is a sum of repeats, their p-value and how far they differed.
+        key: What tells its state from the others of its source.
+        notes: What had to be assumed or left out.
+        source: Where it comes from, for messages.
     """
 
     setting: tuple[int, ...]
@@ -55,6 +51,16 @@ class Record(_Labelled):
     ran_directly: bool = False
     readout: Readout | None = None
     preparation: Preparation | None = None
+    trials: float | None = None
+    pooled_repeats: tuple[float, float | None] | None = None
+    key: Key = ()
+    notes: tuple[str, ...] = ()
+    source: str = ""
+
+    @property
+    def shots(self) -> float:
+        """What its counts are a share of."""
+        return self.outcomes.total if self.trials is None else self.trials
 
     @property
     def is_projective(self) -> bool:
@@ -73,11 +79,32 @@ class Record(_Labelled):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class EffectRecord(_Labelled):
-    """Data that are not outcomes of settings on sites: effects, or expectation values."""
+def records_from_table(
+    basis: Basis | None, settings: Indices, frequencies: Table, shots: Table | None
+) -> list[Record]:
+    """Return a record for each row of frequencies. ``shots`` is a column, if they are known."""
+    shape = basis.outcome_shape if basis else (2,) * settings.shape[1]
+    every_outcome = Outcomes.from_table(np.ones(frequencies.shape[1]), shape).digits
+    totals = np.ones((len(settings), 1)) if shots is None else shots
+    rows = zip(settings.tolist(), whole_where_close(frequencies * totals), totals, strict=True)
+    return [
+        Record(
+            tuple(setting),
+            Outcomes(every_outcome[counts != 0], counts[counts != 0]),
+            basis,
+            has_shots=shots is not None,
+            trials=float(total) if len(counts) == 1 else None,
+        )
+        for setting, counts, (total,) in rows
+    ]
 
-    observations: Observations
+
+def with_notes(records: Iterable[Record], *notes: str) -> list[Record]:
+    """Return the records with further notes."""
+    return [replace(each, notes=each.notes + notes) if notes else each for each in records]
 
 
-AnyRecord = Record | EffectRecord
+def whole_where_close(counts: Array) -> Array:
+    """Return counts without the rounding error of frequency times shots."""
+    whole = np.rint(counts)
+    return np.where(np.isclose(counts, whole, rtol=1e-13, atol=0), whole, counts)

@@ -1,13 +1,14 @@
 """Whether the repeats of each setting could have come from one state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from .._arrays import Array
-from .outcomes import Outcomes
+from .._measurement import Outcomes
+from .._util import Array
+from .records import Record
 
 # Pearson's statistic follows its law, far into the tail, only with about this many in each cell.
 _LEAST_EXPECTED = 5
@@ -23,7 +24,39 @@ class Agreement:
     misfits: dict[int, float]
 
 
-def compare_repeats(rows: Mapping[int, Sequence[Outcomes]]) -> Agreement | None:
+def agreement_of(rows: Sequence[Sequence[Record]], rate_known: bool) -> Agreement | None:
+    """Test the records of each row against each other, and add any test from before saving."""
+    if rate_known:
+        repeated = {row: list(map(_trials, runs)) for row, runs in enumerate(rows) if len(runs) > 1}
+        found = _compare_repeats(repeated)
+    else:
+        # Only the shares of the whole list can be compared, so no row stands out.
+        lists = np.array([[each.outcomes.total for each in runs] for runs in rows]).T
+        found = _compare_repeats({0: [Outcomes.from_table(each, [len(each)]) for each in lists]})
+        found = found and replace(found, misfits={})
+    earlier = [
+        (row, *each.pooled_repeats)
+        for row, runs in enumerate(rows)
+        for each in runs
+        if each.pooled_repeats
+    ]
+    if not earlier:
+        return found
+    found = found or Agreement(1.0, {})
+    misfits = {row: misfit for row, _, misfit in earlier if misfit is not None}
+    return Agreement(min(found.p_value, *(p for _, p, _ in earlier)), misfits | found.misfits)
+
+
+def _trials(record: Record) -> Outcomes:
+    """Return the outcome of every trial: those that missed a single effect are one too."""
+    outcomes = record.outcomes
+    if record.trials is not None:
+        counts = np.array([outcomes.total, record.trials - outcomes.total])
+        outcomes = Outcomes(np.array([[0], [1]]), counts)
+    return replace(outcomes, counts=np.maximum(outcomes.counts, 0))
+
+
+def _compare_repeats(rows: Mapping[int, Sequence[Outcomes]]) -> Agreement | None:
     """Test the runs of each row against each other. None if no comparison could fail.
 
     The outcomes are compared whole, and site by site, which keeps its power when few outcomes

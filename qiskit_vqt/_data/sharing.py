@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from .._util import Array
 
 # A qubit's settings Z, X and Y each read the identity and their own Pauli.
 _READS = np.hstack([np.ones((3, 1), dtype=np.int32), np.eye(3, dtype=np.int32)])

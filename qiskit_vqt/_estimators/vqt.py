@@ -5,17 +5,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import MAX_VQT_DIM, number
-from .._data import Observations
-from .._errors import IncompatibleDataError, InvalidDataError, quoted, unknown_name
-from .._maps import RotatedMap
-from .._solvers.solution import Solution
-from .._solvers.vqt_admm import solve_admm
-from .._solvers.vqt_cvxpy import installed_solvers, solve_cvxpy
-from .._solvers.vqt_interior import solve_interior
-from .._solvers.vqt_problem import VQTProblem
-from .base import Estimator
-from .entropy import MaxLikMaxEnt
+from .._data import ObservationTable
+from .._measurement.maps import RotatedMap
+from .._solvers.numerics import Solution
+from .._solvers.vqt import VQTProblem, installed_solvers, solve_admm, solve_cvxpy, solve_interior
+from .._util import (
+    MAX_VQT_DIM,
+    IncompatibleDataError,
+    InvalidDataError,
+    number,
+    quoted,
+    unknown_name,
+)
+from .base import CertifiedEstimator
+from .maxlik_maxent import MaxLikMaxEnt
 
 _OWN_SOLVERS = ("auto", "admm", "interior")
 # The largest dimension and number of effects for the solvers that hold every effect as a matrix.
@@ -26,7 +29,7 @@ _BRIEF_ADMM = 600
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Variational(Estimator):
+class _Variational(CertifiedEstimator):
     solver: str = "auto"
     max_tolerance: float | None = None
     zero_floor: float = 1.0
@@ -48,16 +51,17 @@ class _Variational(Estimator):
                 f"tie_break is {quoted(self.tie_break)}; expected True or False."
             )
 
-    def _solve(self, seen: Observations, near: Solution | None) -> Solution:
-        if seen.measured.dim > MAX_VQT_DIM:
+    def _solve(self, observations: ObservationTable, near: Solution | None) -> Solution:
+        if observations.measured.dim > MAX_VQT_DIM:
             raise InvalidDataError(
-                f"{self._title} is limited to 11 qubits, or dimension {MAX_VQT_DIM}; found "
-                f"{seen.measured.dim}. Use the default estimator, or fit data.marginal(qubits)."
+                f"{self._display_name} is limited to 11 qubits, or dimension {MAX_VQT_DIM}; found "
+                f"{observations.measured.dim}. Use the default estimator, or fit "
+                "data.marginal(qubits)."
             )
-        if isinstance(seen.measured.ideal, RotatedMap):
-            self._check_rotated(seen)
-        engines = self._engines(seen)
-        problem = self._problem(seen)
+        if isinstance(observations.measured.ideal, RotatedMap):
+            self._check_rotated(observations)
+        engines = self._engines(observations)
+        problem = self._problem(observations)
         if problem.face is not None and not problem.face.size:
             raise IncompatibleDataError(
                 "no state gives probability zero to every outcome that never occurred. "
@@ -80,26 +84,29 @@ class _Variational(Estimator):
             )
         return solution
 
-    def _check_rotated(self, seen: Observations) -> None:
+    def _check_rotated(self, observations: ObservationTable) -> None:
         if self._minimax:
             raise InvalidDataError(
                 "VQT∞ holds down the settings that were not measured, and local unitaries have "
                 "no list of those. Use the default estimator."
             )
-        if seen.measured.dim > _MAX_EXPLICIT[0] or seen.measured.size > _MAX_EXPLICIT[1]:
+        if (
+            observations.measured.dim > _MAX_EXPLICIT[0]
+            or observations.measured.size > _MAX_EXPLICIT[1]
+        ):
             raise InvalidDataError(
                 f"VQT on local unitaries is limited to 5 qubits and {_MAX_EXPLICIT[1]:,} outcomes, "
                 "because each of its steps then solves a dense system. Use the default estimator."
             )
 
-    def _engines(self, seen: Observations) -> list[str]:
+    def _engines(self, observations: ObservationTable) -> list[str]:
         """Return the solvers to try, in order."""
-        dim, effects = seen.measured.dim, seen.measured.size
+        dim, effects = observations.measured.dim, observations.measured.size
         if self._minimax and dim <= _MAX_EXPLICIT[0]:
-            effects += seen.unmeasured.size
+            effects += observations.unmeasured.size
         fits = dim <= _MAX_EXPLICIT[0] and effects <= _MAX_EXPLICIT[1]
         if self.solver == "auto":
-            is_rotated = isinstance(seen.measured.ideal, RotatedMap)
+            is_rotated = isinstance(observations.measured.ideal, RotatedMap)
             if is_rotated or (dim <= _AUTO_INTERIOR[0] and effects <= _AUTO_INTERIOR[1]):
                 return ["interior", "admm"]
             return ["brief admm", "interior", "admm"] if fits else ["admm"]
@@ -111,18 +118,18 @@ class _Variational(Estimator):
             )
         return [self.solver]
 
-    def _problem(self, seen: Observations) -> VQTProblem:
+    def _problem(self, observations: ObservationTable) -> VQTProblem:
         rate = 1.0
-        if not seen.rate_known:
+        if not observations.rate_known:
             # The tolerances are relative to the frequencies, so the rate cannot be a variable.
-            likeliest = MaxLikMaxEnt()._fit(seen).state
-            rate = seen.loss().best_rate(seen.measured.forward(likeliest))
-        floor = 0.0 if seen.shots is None else self.zero_floor / seen.shots
+            likeliest = MaxLikMaxEnt()._fit(observations).state
+            rate = observations.loss().best_rate(observations.measured.forward(likeliest))
+        floor = 0.0 if observations.shots is None else self.zero_floor / observations.shots
         return VQTProblem(
-            measured=seen.measured,
-            unmeasured=seen.unmeasured,
-            frequencies=seen.frequencies / rate,
-            scales=np.maximum(np.abs(seen.frequencies), floor) / rate,
+            measured=observations.measured,
+            unmeasured=observations.unmeasured,
+            frequencies=observations.frequencies / rate,
+            scales=np.maximum(np.abs(observations.frequencies), floor) / rate,
             minimax=self._minimax,
             max_tolerance=self.max_tolerance,
             tie_break=self.tie_break,

@@ -1,13 +1,7 @@
-"""The glue to Qiskit Experiments."""
+"""The experiments and analyses for Qiskit Experiments."""
 
 from .analysis import PartialTomographyAnalysis
-from .experiment import PartialStateTomography
 from .process import PartialProcessTomography
+from .setups import Setup
+from .state import PartialStateTomography
 from .subsystems import SubsystemTomography
-
-__all__ = [
-    "PartialProcessTomography",
-    "PartialStateTomography",
-    "PartialTomographyAnalysis",
-    "SubsystemTomography",
-]

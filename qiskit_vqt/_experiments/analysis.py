@@ -1,11 +1,9 @@
 """The analysis that turns a report into analysis results."""
 
-import inspect
-from dataclasses import replace
-from math import prod
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
+from qiskit.quantum_info import Choi
 from qiskit_experiments.framework import (
     AnalysisResultData,
     ArtifactData,
@@ -15,71 +13,41 @@ from qiskit_experiments.framework import (
 )
 from qiskit_experiments.library.tomography import (
     ProcessTomography,
-    StateTomography,
     StateTomographyAnalysis,
     TomographyAnalysis,
 )
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from .._checks import MEASURE_FEWER, PREPARE_FEWER, check_process, check_qubits
-from .._data.branches import (
-    NO_CONDITIONAL_PROCESS,
-    Branch,
-    conditional_sites,
-    host_metadata,
-    split_into_branches,
-)
-from .._data.calibrations import recounted
-from .._data.channels import channel_target
-from .._data.host_bases import mitigator_of
-from .._data.records import Record
-from .._errors import InvalidDataError, quoted
+from .._data import Record
 from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
-from .._readers.load import analysis_records
-from .._readers.options import Options as ReadingOptions
-from .._report import Report, reconstruct
-from .._report.notes import NO_TARGET
+from .._fitter import Branch, branch_target, conditional_sites, host_metadata, split_into_branches
+from .._io import LoadOptions, analysis_records
+from .._measurement import mitigator_of
+from .._measurement.readout import recounted
+from .._reconstruct import reconstruct
+from .._report import NO_TARGET, Report
+from .._util import InvalidDataError, quoted
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
-from .routing import Routed
-from .targets import (
-    Wires,
-    as_circuit,
-    branch_target,
-    checked_target,
-    conditions_of,
-    default_target,
-    fingerprint,
+from .routing import RoutedExperiment
+from .setups import (
+    SETUP_OPTIONS,
+    Setup,
+    check_alike,
+    check_sizes,
+    constructing_experiment,
+    is_stock,
+    stock_target,
 )
-from .workers import OnCallersWorkers
+from .workers import JoblibAnalysis
 
-# The key under which our experiment's metadata name its target.
-TARGET_NAME = "target_name"
-_CLAIMED = (
-    "measurement_basis",
-    "measurement_qubits",
-    "target",
-    "preparation_basis",
-    "preparation_qubits",
-)
 _PREPARATION = ("preparation_basis", "preparation_qubits")
 # The stock analysis's names for the same things.
 _SYNONYMS = {"target_bootstrap_samples": "bootstrap", "target_bootstrap_seed": "seed"}
 
 
-class _Claim(NamedTuple):
-    """The options that an experiment sets when it is given an analysis."""
-
-    measurement_basis: Any
-    measurement_qubits: Any
-    target: Any
-    preparation_basis: Any = None
-    preparation_qubits: Any = None
-    why_no_target: str = ""
-
-
-class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
+class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
     """State or process tomography analysis for any subset of the circuits.
 
     The results are the stock ``state``, ``state_fidelity`` and ``positive``, with ``entropy``,
@@ -103,7 +71,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         readout_tolerance: Each true rate is within this factor of the one that is used.
     """
 
-    _claims: list[_Claim]
+    _setups: list[Setup]
     _changed: frozenset[str] = frozenset()
 
     def __init__(
@@ -120,8 +88,8 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         readout_tolerance: float | None = None,
     ) -> None:
         super().__init__()
-        # Copies share the list of claims, but each has its own options that were set since.
-        self._claims = []
+        # Copies share the list of setups, but each has its own options that were set since.
+        self._setups = []
         self.set_options(
             fitter=fitter,
             confidence=confidence,
@@ -135,7 +103,8 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"_claims": [], **state})
+        # Format 2 had another name for the setups, and format 1 had none.
+        super().__setstate__({"_setups": state.get("_claims", []), **state})
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -156,20 +125,20 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         fields = known_options(self.options, fields)
         fields = {_SYNONYMS.get(name, name): value for name, value in fields.items()}
         check_report_options({**self.options, **fields})
-        experiment, reason = _constructing_experiment(self), ""
-        is_claim = experiment is not None and "target" in fields
-        if is_claim and not isinstance(experiment, ProcessTomography):
+        experiment, reason = constructing_experiment(self), ""
+        is_complete = experiment is not None and "target" in fields
+        if is_complete and not isinstance(experiment, ProcessTomography):
             fields |= dict.fromkeys(_PREPARATION)
-        _check_sizes({**self.options, **fields}, None)
-        if isinstance(experiment, Routed):
+        check_sizes({**self.options, **fields}, None)
+        if isinstance(experiment, RoutedExperiment):
             reason = experiment._why_no_target
-        elif is_claim and _is_stock(experiment):
-            fields["target"], reason = _stock_target(experiment)
-        _check_sizes({**self.options, **fields}, fields.get("target"))
+        elif is_complete and is_stock(experiment):
+            fields["target"], reason = stock_target(experiment)
+        check_sizes({**self.options, **fields}, fields.get("target"))
         super().set_options(**fields)
-        if is_claim:
-            claim = _Claim(*(self.options[name] for name in _CLAIMED))
-            self._claims.append(claim._replace(why_no_target=reason))
+        if is_complete:
+            setup = Setup(*(self.options[name] for name in SETUP_OPTIONS))
+            self._setups.append(setup._replace(why_no_target=reason))
             self._changed = frozenset()
         else:
             self._changed |= set(fields)
@@ -183,31 +152,26 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         }
         measured, prepared = (
             self.options[name]
-            if len(self._claims) < 2 or name in self._changed
+            if len(self._setups) < 2 or name in self._changed
             else given.get(name) or default
             for name, default in defaults.items()
         )
         return measured, prepared
 
-    def _claim(self, data: ExperimentData) -> _Claim:
+    def _setup_of(self, data: ExperimentData) -> Setup:
         """Return the measurement and the target of these data's own experiment."""
-        current = _Claim(*(self.options[name] for name in _CLAIMED))
-        experiment, claims = data.experiment, self._claims
-        is_own = getattr(getattr(experiment, "analysis", None), "_claims", None) is claims
-        if len(claims) > 1 and (is_own or experiment is None):
-            qubits, name = data.metadata.get("m_qubits"), data.metadata.get(TARGET_NAME)
-            claims = [each for each in claims if _listed(each.measurement_qubits) == qubits]
-            claims = [
-                e for e in claims if _listed(e.preparation_qubits) == data.metadata.get("p_qubits")
-            ]
-            claims = [each for each in claims if name in (None, fingerprint(each.target))]
-        found = claims[-1] if claims else current
-        if is_own and _is_stock(experiment):
+        current = Setup(*(self.options[name] for name in SETUP_OPTIONS))
+        experiment, setups = data.experiment, self._setups
+        is_own = getattr(getattr(experiment, "analysis", None), "_setups", None) is setups
+        if len(setups) > 1 and (is_own or experiment is None):
+            setups = [each for each in setups if each.matches(data.metadata)]
+        found = setups[-1] if setups else current
+        if is_own and is_stock(experiment):
             measured, prepared = self._bases_of(experiment)
-            target, reason = _stock_target(experiment)
-            found = _Claim(measured, found[1], target, prepared, None, reason)
+            target, reason = stock_target(experiment)
+            found = Setup(measured, found[1], target, prepared, None, reason)
         elif experiment is None:
-            _check_alike(claims, self._changed)
+            check_alike(setups, self._changed)
         return found._replace(
             **{name: self.options[name] for name in self._changed & {*found._fields}}
         )
@@ -215,14 +179,14 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
     def _run_analysis(
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
-        options, claim = self.options, self._claim(experiment_data)
+        options, setup = self.options, self._setup_of(experiment_data)
         records, outcomes = analysis_records(
-            experiment_data, *claim[:2], *claim[3:5], options=self._reading(experiment_data, claim)
+            experiment_data, *setup[:2], *setup[3:5], options=self._reading(experiment_data, setup)
         )
         fixed = conditional_sites(options.conditional_measurement_indices, len(records[0].setting))
         branches = split_into_branches(records, outcomes, fixed)
         with self._workers():
-            reports = [self._report(each, claim, records[0], fixed) for each in branches]
+            reports = [self._report(each, setup, records[0], fixed) for each in branches]
         pairs = list(zip(branches, reports, strict=True))
         states, extras = postprocess_fitter(
             [branch.weighted(report.state.data if report else None) for branch, report in pairs],
@@ -230,8 +194,8 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             make_positive=options.rescale_positive,
             trace="auto" if options.rescale_trace else None,
         )
-        results, is_process = [], records[0].preparation is not None
-        positive = "completely_positive" if is_process else "positive"
+        results = []
+        positive = branches[0].space.positivity_result
         for (branch, report), state, extra in zip(pairs, states, extras, strict=True):
             del extra["eigvecs"]
             quality = report.quality if report else None
@@ -243,7 +207,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             ]
         is_positive = all(extra["raw_eigvals"].min() > -1e-9 for extra in extras)
         results.append(AnalysisResultData(positive, is_positive))
-        if is_process:
+        if isinstance(states[0], Choi):
             results.append(AnalysisResultData("trace_preserving", bool(states[0].is_tp(1e-6))))
         for result in results:
             result.extra.update(options.extra)
@@ -257,9 +221,9 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         ]
         return [*results, *artifacts], figures
 
-    def _reading(self, data: ExperimentData, claim: _Claim) -> ReadingOptions:
+    def _reading(self, data: ExperimentData, setup: Setup) -> LoadOptions:
         """Return the readout options, with the counts behind a mitigated experiment's mitigator."""
-        options, mitigator = dict(self.options), mitigator_of(claim.measurement_basis)
+        options, mitigator = dict(self.options), mitigator_of(setup.measurement_basis)
         is_mitigated = options["extra"].get("mitigated")
         if is_mitigated is False:  # The extra fit of the host's option unmitigated_fit.
             return reading_options({})
@@ -269,13 +233,13 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
         return reading_options(options)
 
     def _report(
-        self, branch: Branch, claim: _Claim, record: Record, fixed: list[int]
+        self, branch: Branch, setup: Setup, record: Record, fixed: list[int]
     ) -> Report | None:
         if branch.data is None:
             return None
         options = self.options
-        target, reason = branch_target(claim.target, branch, record.basis, fixed)
-        reason = reason or claim.why_no_target
+        target, reason = branch_target(setup.target, branch, record.basis, fixed)
+        reason = reason or setup.why_no_target
         report = reconstruct(
             branch.data,
             as_estimator(options.fitter, options.fitter_options),
@@ -290,7 +254,7 @@ class PartialTomographyAnalysis(OnCallersWorkers, StateTomographyAnalysis):
             condition = ", ".join(f"{name} = {value}" for name, value in branch.condition.items())
             share = f"a share {branch.probability:.3f} of the shots"
             notes.insert(0, f"This is the state given {condition}, {share}.")
-        return replace(report, notes=tuple(notes))
+        return report._with_notes(notes)
 
 
 def analysis_for(analysis: Any, fitter: str | Estimator, seed: Any, calibrate: bool) -> Any:
@@ -310,76 +274,3 @@ def analysis_for(analysis: Any, fitter: str | Estimator, seed: Any, calibrate: b
             "the stock analysis cannot read calibration circuits. Leave out analysis or calibrate."
         )
     return analysis
-
-
-def _constructing_experiment(analysis: BaseAnalysis) -> Any:
-    """Return the experiment whose constructor is setting this analysis's options, if one is.
-
-    The host hands an analysis no experiment, and a component of a composite one sees none when it
-    runs either. The target that the host hands over can be wrong, so the circuit is needed.
-    """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code.co_name != "__init__":
-        frame = frame.f_back
-    caller = frame and frame.f_locals.get("self")
-    is_experiment = isinstance(caller, StateTomography | ProcessTomography)
-    return caller if is_experiment and getattr(caller, "analysis", None) is analysis else None
-
-
-def _listed(qubits: Any) -> list[int] | None:
-    return None if qubits is None else list(qubits)
-
-
-def _check_sizes(options: dict[str, Any], target: Any) -> None:
-    """Refuse a measurement that is too large, and a new target that does not fit it."""
-    measured, prepared = options["measurement_qubits"], options["preparation_qubits"]
-    is_process = options["preparation_basis"] is not None
-    if is_process and any(options[name] for name in options if name.startswith("conditional_")):
-        raise InvalidDataError(NO_CONDITIONAL_PROCESS)
-    if measured is None or (is_process and prepared is None):
-        return
-    check_qubits(len(measured), MEASURE_FEWER)
-    dim = int(prod(options["measurement_basis"].matrix_shape(measured)))
-    if is_process:
-        inputs = int(prod(options["preparation_basis"].matrix_shape(prepared)))
-        check_process(inputs, dim, advice=PREPARE_FEWER)
-        if target is not None:
-            channel_target(target, inputs, dim)
-    elif target is not None:
-        checked_target(target, None if options["conditional_measurement_indices"] else dim)
-
-
-def _is_stock(experiment: Any) -> bool:
-    """Whether the experiment was made by one of the host's constructors, with known arguments."""
-    return type(experiment).__init__ in (StateTomography.__init__, ProcessTomography.__init__)
-
-
-def _stock_target(experiment: StateTomography | ProcessTomography) -> tuple[Any, str]:
-    """Return a stock experiment's target, or None and the reason.
-
-    The host's own default misses nested resets, and gives up on measurements.
-    """
-    config = experiment.config()
-    arguments = config.kwargs
-    if not isinstance(target := arguments.get("target", "default"), str):
-        return target, ""
-    circuit = as_circuit(config.args[0] if config.args else arguments["circuit"])
-    every = range(circuit.num_qubits)
-    inputs = arguments.get("preparation_indices") or every
-    wires = Wires(
-        arguments.get("measurement_indices") or every,
-        inputs if isinstance(experiment, ProcessTomography) else (),
-        conditions_of(circuit, arguments.get("conditional_circuit_clbits")),
-    )
-    return default_target(circuit, wires)
-
-
-def _check_alike(claims: list[_Claim], changed: frozenset[str]) -> None:
-    targets = {fingerprint(each.target) for each in claims if "target" not in changed}
-    names = {"measurement_basis", "preparation_basis"} - changed
-    bases = [[getattr(each, name) for name in names] for each in claims]
-    if len(targets) > 1 or any(basis != bases[0] for basis in bases):
-        raise InvalidDataError(
-            "several experiments share this analysis, and these data do not say which one they "
-            "are from. Give each experiment a PartialTomographyAnalysis of its own."
-        )

@@ -2,7 +2,7 @@
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
-from .._readers.jobs.parts import PREPARED_BITS, TOMOGRAPHY_REGISTER
+from .._io.jobs import PREPARED_BITS, TOMOGRAPHY_REGISTER
 
 
 def calibration_circuits(num_qubits: int, measured: list[int], name: str) -> list[QuantumCircuit]:

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import Options
 
-from .._checks import flag, seed_sequence
-from .._data.calibrations import ReadoutSource
-from .._data.uncertainty import check_uncertainty
-from .._errors import unknown_name
 from .._estimators import as_estimator
-from .._readers.options import Options as ReadingOptions
-from .._report.reconstruct import check_statistics
+from .._io import LoadOptions
+from .._measurement.readout import ReadoutSource, check_uncertainty
+from .._report import check_statistics
+from .._util import flag, seed_sequence, unknown_name
 
 READOUT_OPTIONS = ("readout", "preparation_error", "readout_tolerance")
 
@@ -39,9 +37,9 @@ def check_report_options(options: Mapping[str, Any]) -> None:
         ReadoutSource(options["readout"])
 
 
-def reading_options(options: Mapping[str, Any]) -> ReadingOptions:
+def reading_options(options: Mapping[str, Any]) -> LoadOptions:
     """Return the options that say how the counts are read."""
-    return ReadingOptions(**{name: options.get(name) for name in READOUT_OPTIONS})
+    return LoadOptions(**{name: options.get(name) for name in READOUT_OPTIONS})
 
 
 def with_defaults(options: Options, defaults: Options) -> Options:

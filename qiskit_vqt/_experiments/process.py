@@ -16,21 +16,27 @@ from qiskit_experiments.library.tomography.basis import (
     PauliPreparationBasis,
 )
 
-from .._checks import PREPARE_FEWER, check_process, qubit_list, seed_sequence, whole_number
-from .._data.channels import channel_target
-from .._data.labels import index_labels
-from .._data.preparations import FOUR_LETTERS, SIX_LETTERS, checked_label
-from .._errors import InvalidDataError, quoted
+from .._design import choose_circuits
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
-from .._statistics.choose_circuits import choose_circuits
-from .._threads import blas_threads_for
-from .analysis import TARGET_NAME, analysis_for
-from .experiment import basis_indices_of, circuit_indices
-from .routing import Routed
-from .targets import Wires, as_circuit, fingerprint
+from .._measurement import FOUR_LETTERS, SIX_LETTERS, checked_label, index_labels
+from .._targets import Wires, as_circuit, fingerprint
+from .._util import (
+    PREPARE_FEWER,
+    InvalidDataError,
+    blas_threads_for,
+    check_process,
+    qubit_list,
+    quoted,
+    seed_sequence,
+    whole_number,
+)
+from .analysis import analysis_for
+from .routing import RoutedExperiment
+from .setups import TARGET_NAME
+from .state import basis_indices_of, circuit_indices
 
 
-class PartialProcessTomography(Routed, ProcessTomography):
+class PartialProcessTomography(RoutedExperiment, ProcessTomography):
     """``ProcessTomography`` on a few circuits, with :class:`PartialTomographyAnalysis`.
 
     Args:
@@ -75,8 +81,9 @@ class PartialProcessTomography(Routed, ProcessTomography):
         widths = len(inputs), len(outputs)
         check_process(2 ** max(widths), advice=PREPARE_FEWER)
         self._check_run(backend, calibrate)
-        target = self._target_for(target, circuit, Wires(outputs, inputs))
-        checked = None if target is None else channel_target(target, 2 ** widths[0], 2 ** widths[1])
+        wires = Wires(outputs, inputs)
+        target = self._target_for(target, circuit, wires)
+        checked = None if target is None else wires.space.target(target)
         if not np.iterable(settings):
             count = whole_number(settings, "the number of circuits", least=1)
             with blas_threads_for(2 ** sum(widths)):

@@ -32,7 +32,7 @@ def named_figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
     fidelity = with_error("fidelity")
     level = {"confidence": report.confidence}
     figures = [
-        ("state_fidelity" if report.channel is None else "process_fidelity", fidelity, bootstrap),
+        (report._space.fidelity_result, fidelity, bootstrap),
         ("average_gate_fidelity", None if fidelity is None else report._averaged(fidelity), {}),
         ("fidelity_bounds", report.fidelity_bounds, level),
         ("unmitigated_fidelity_bounds", report.unmitigated_fidelity_bounds, level),

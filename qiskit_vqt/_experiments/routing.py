@@ -7,17 +7,15 @@ from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.providers import Backend
 from qiskit_experiments.library.tomography import TomographyExperiment
 
-from .._checks import flag
-from .._errors import InvalidDataError, quoted, warn
-from .._readers.jobs.parts import STAMP, TOMOGRAPHY_REGISTER
-from .._readers.jobs.records import MEASURED_BEFORE
+from .._io.jobs import MEASURED_BEFORE, STAMP, TOMOGRAPHY_REGISTER
+from .._targets import Wires, default_target, given_target, measures_first
+from .._util import InvalidDataError, flag, quoted, warn
 from .calibration import calibration_circuits
-from .targets import Wires, default_target, given_target, measures_first
 
 _SHARED_OPTIONS = ("basis_gates", "target", "translation_method", "dt")
 
 
-class Routed(TomographyExperiment):
+class RoutedExperiment(TomographyExperiment):
     """An experiment whose circuits share one routing, and record what the readers need."""
 
     _facts: Mapping[str, Any] = {"basis": "pauli"}
@@ -65,16 +63,16 @@ class Routed(TomographyExperiment):
         return target
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        plain, body, backend = self._settings(), self._routed_body(), self.backend
+        logical, body, backend = self._settings(), self._routed_body(), self.backend
         starts = [self.physical_qubits[index] for index in self._prep_indices]
         ends = body.layout.final_index_layout() if body.layout else range(body.num_qubits)
         qubits = [int(ends[index]) for index in self._meas_indices]
         if not body.layout:
             starts = list(self._prep_indices)
-        heads = self._native(self._prep_circ_basis, plain, "p_idx", starts) if starts else {}
-        tails = self._native(self._meas_circ_basis, plain, "m_idx", qubits)
+        heads = self._native(self._prep_circ_basis, logical, "p_idx", starts) if starts else {}
+        tails = self._native(self._meas_circ_basis, logical, "m_idx", qubits)
         circuits = self._native_calibrations(body.num_qubits, qubits)
-        for each in plain:
+        for each in logical:
             circuit, metadata = body.copy(each.name), each.metadata
             if starts:
                 circuit.compose(*heads[tuple(metadata["p_idx"])], front=True, inplace=True)

@@ -10,21 +10,24 @@ from qiskit_experiments.database_service.device_component import Qubit
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 
-from .._circuits.simulation import UnsimulatedError, ideal_states, light_cone
-from .._circuits.steps import Step, final_measurements, steps_of
-from .._data import TomographyData
-from .._data.calibrations import ReadoutSource
-from .._data.pooling import Pool
-from .._errors import TomographyError, unknown_name, warn
+from .._data import Pool, TomographyData
 from .._estimators import DEFAULT_ESTIMATOR
-from .._progress import progress_bar
-from .._readers.load import analysis_records
-from .._report import Report, reconstruct
-from .._report.device import draw_device
-from .._report.notes import NO_TARGET
+from .._io import analysis_records
+from .._measurement.readout import ReadoutSource
+from .._reconstruct import reconstruct
+from .._report import NO_TARGET, Report, draw_device
+from .._targets import (
+    Step,
+    UnsimulatedError,
+    final_measurements,
+    ideal_states,
+    light_cone,
+    steps_of,
+)
+from .._util import TomographyError, progress_bar, unknown_name, warn
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
-from .workers import OnCallersWorkers
+from .workers import JoblibAnalysis
 
 # Each subsystem has a cone of its own, so these are smaller than a single target's.
 _MAX_CONE = 16
@@ -36,7 +39,7 @@ _ALONE = (
 _Figures = list[tuple[str, Any, dict[str, Any]]]
 
 
-class SubsystemAnalysis(OnCallersWorkers):
+class SubsystemAnalysis(JoblibAnalysis):
     """The analysis of :class:`SubsystemTomography`, which describes its options."""
 
     @classmethod

@@ -9,17 +9,15 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit.transpiler import CouplingMap
 
-from .._checks import qubit_list
-from .._errors import InvalidDataError
+from .._design import checked_subsystems, choose_settings
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
-from .._statistics.choose import choose_settings
-from .._statistics.covering import checked_subsystems
-from .experiment import RoutedTomography, basis_indices_of
+from .._targets import as_circuit
+from .._util import InvalidDataError, qubit_list
+from .state import RoutedStateTomography, basis_indices_of
 from .subsystem_analysis import SubsystemAnalysis
-from .targets import as_circuit
 
 
-class SubsystemTomography(RoutedTomography):
+class SubsystemTomography(RoutedStateTomography):
     """Measure all of a circuit's qubits in a few settings, and fit each listed subsystem.
 
     Each subsystem gets the results and the report of :class:`PartialTomographyAnalysis`, with its

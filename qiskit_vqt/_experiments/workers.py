@@ -8,7 +8,7 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData, Options
 from .options import with_defaults
 
 
-class OnCallersWorkers(BaseAnalysis):
+class JoblibAnalysis(BaseAnalysis):
     """An analysis that honours the ``joblib.parallel_config`` in which it was started."""
 
     _options: Options
@@ -31,7 +31,7 @@ class OnCallersWorkers(BaseAnalysis):
         running = self.copy()
         running.set_options(**options)
         running._backend_and_jobs = backend, n_jobs
-        return super(OnCallersWorkers, running).run(experiment_data, replace_results)
+        return super(JoblibAnalysis, running).run(experiment_data, replace_results)
 
     def _workers(self) -> AbstractContextManager[Any]:
         from joblib import parallel_config

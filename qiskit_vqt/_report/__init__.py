@@ -1,6 +1,16 @@
-"""From data and an estimator to a report."""
+"""The result of a reconstruction: its figures, its views and its saved form."""
 
-from .reconstruct import reconstruct
+from .device import draw_device
+from .notes import (
+    NO_TARGET,
+    assumption_notes,
+    blindness,
+    conflict,
+    convention_notes,
+    entropy_notes,
+    estimate_notes,
+    explained_bounds,
+)
+from .options import check_statistics
 from .report import Report
-
-__all__ = ["Report", "reconstruct"]
+from .text import span

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array
+from .._util import Array
 from .plot import ReportFigure
 
 _MISSING = "#b0b0b0"
@@ -79,8 +79,8 @@ def _spread(distances: Array) -> Array:
     weights = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
     for step in range(200):
-        pulls = weights * distances / np.maximum(cdist(places, places), 1e-9)
-        places = inverse @ (pulls.sum(axis=1)[:, None] * places - pulls @ places)
+        attractions = weights * distances / np.maximum(cdist(places, places), 1e-9)
+        places = inverse @ (attractions.sum(axis=1)[:, None] * places - attractions @ places)
         # Two spare dimensions let folds open before they are flattened.
         places = places @ np.linalg.eigh(places.T @ places)[1][:, ::-1]
         places[:, 2:] *= np.clip(1.5 - step / 100, 0, 1)

@@ -1,30 +1,29 @@
 """What a reconstruction found. The slower figures are computed when first read."""
 
 from collections.abc import Callable, Iterable
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle
-from math import prod
 from typing import Any, Self
 
 import numpy as np
 from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 
-from .._arrays import Array, nearest_state
-from .._data import AnyData, Target, observations_of, pool_of
-from .._data.base import row_labels, without_readout
-from .._data.channels import as_channel, as_state
-from .._errors import InvalidDataError, unknown_name
+from .._data import AnyData, observations_of, pool_of, without_readout
 from .._estimators import Estimator
-from .._sampling.posterior import Posterior
-from .._statistics.bootstrap import figures_of
-from .._statistics.bounds import checked_confidence, interval
-from .._statistics.caveats import REJECTION_LEVEL
-from .._statistics.diagnostics import FitTest, fit_test
-from .._statistics.entanglement import biseparable_limit
-from .._statistics.entropy_bounds import entropy_interval, whole_range
-from .._statistics.readout_fit import readout_shifts
+from .._estimators.bayesian import Posterior
+from .._statistics import figures_of
+from .._statistics.fit_tests import FitTest, fit_test
+from .._statistics.intervals import (
+    biseparable_limit,
+    checked_confidence,
+    entropy_interval,
+    fidelity_interval,
+    whole_range,
+)
+from .._statistics.readout import REJECTION_LEVEL, readout_shifts
+from .._targets import StateSpace, Target, as_state
+from .._util import Array, InvalidDataError, nearest_state, unknown_name
 from .notes import entropy_notes
 
 
@@ -57,8 +56,7 @@ class Findings:
     @property
     def channel(self) -> Choi | None:
         """The estimated process, or None for the data of a state."""
-        pool = pool_of(self.data)
-        return as_channel(self.state.data, pool.dims, pool.input_dims) if pool.input_dims else None
+        return self._space.channel(self.state.data)
 
     @property
     def average_gate_fidelity(self) -> float | None:
@@ -67,8 +65,8 @@ class Findings:
 
     def _with_notes(self, notes: Iterable[str]) -> Self:
         """Return the report with other notes, and with all that it has computed so far."""
-        changed = copy(self)
-        object.__setattr__(changed, "notes", tuple(notes))
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), notes=tuple(notes))
         return changed
 
     def _averaged(self, fidelity: float) -> float | None:
@@ -78,8 +76,8 @@ class Findings:
         return (dim * fidelity + 1) / (dim + 1)
 
     @property
-    def _free_parameters(self) -> int:
-        return int(self.state.dim**2 - prod(pool_of(self.data).input_dims) ** 2)
+    def _space(self) -> StateSpace:
+        return pool_of(self.data).space
 
     @cached_property
     def entropy_bounds(self) -> tuple[float, float] | None:
@@ -87,10 +85,10 @@ class Findings:
 
         It takes a few fits' time, so it is computed when first read.
         """
-        seen, level = observations_of(self.data), self.entropy_confidence
-        if level is None or entropy_notes(seen, level):
+        observations, level = observations_of(self.data), self.entropy_confidence
+        if level is None or entropy_notes(observations, level):
             return None
-        return entropy_interval(seen, level) or whole_range(seen)
+        return entropy_interval(observations, level) or whole_range(observations)
 
     @cached_property
     def unmitigated_fidelity_bounds(self) -> tuple[float, float] | None:
@@ -102,7 +100,10 @@ class Findings:
         if self.confidence is None or not observations_of(self.data).readouts:
             return None
         raw = without_readout(pool_of(self.data)).observations
-        return interval(raw, Target.of(as_state(self.target)), self.confidence) or (0.0, 1.0)
+        return fidelity_interval(raw, Target.of(as_state(self.target)), self.confidence) or (
+            0.0,
+            1.0,
+        )
 
     @property
     def certifies_entanglement(self) -> bool | None:
@@ -172,7 +173,7 @@ class Findings:
             raise InvalidDataError("there is no fidelity: give reconstruct a target.")
         return Target.of(self.target).fidelity
 
-    @cached_property
+    @property
     def goodness_of_fit(self) -> float | None:
         """The p-value that one state explains all the counts, or None if no test could fail.
 
@@ -188,13 +189,10 @@ class Findings:
     @property
     def misfit_settings(self) -> dict[str, float]:
         """The settings that carry the misfit of a failed test, the worst first, with their own."""
-        pool, named = pool_of(self.data), dict[str, float]()
-        labels, inputs = row_labels(pool), pool.model.preparations if pool.model else ()
+        names = pool_of(self.data).model.row_names()
+        named: dict[str, float] = {}
         for row, size in self._fit_test.worst.items():
-            name = labels[row] if labels else f"row {row}"
-            if labels and inputs:
-                name += f" after {inputs[row].label or f'the input of row {row}'}"
-            named.setdefault(name, size)
+            named.setdefault(names[row], size)
         return named
 
     @cached_property
@@ -215,6 +213,6 @@ class Findings:
             return "bad"
         if not self.converged or self._fit_test.is_weak:
             return "unknown"
-        is_complete = self.measured_parameters == self._free_parameters
+        is_complete = self.measured_parameters == self._space.free_parameters
         sees_pure_target = self.sees_target and isinstance(self.target, Statevector | Operator)
         return "good" if is_complete or sees_pure_target else "unknown"

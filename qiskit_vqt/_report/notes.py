@@ -1,47 +1,43 @@
 """What a report says in words about its own figures."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Array, inner
-from .._data import Observations, Target
-from .._data.uncertainty import Uncertainty
-from .._statistics.bounds import interval, why_no_bounds
-from .._statistics.caveats import REJECTION_LEVEL, broken_interval
-from .._statistics.choose import next_settings
-from .._statistics.diagnostics import VISIBLE_FIDELITY, best_case_fidelity
-from .._statistics.entropy_bounds import why_no_entropy_bounds
+from .._data import ObservationTable
+from .._design import next_settings
+from .._measurement.readout import Uncertainty
+from .._solvers.numerics import Solution
+from .._statistics import VISIBLE_FIDELITY, best_case_fidelity
+from .._statistics.intervals import fidelity_interval, why_no_bounds, why_no_entropy_bounds
+from .._statistics.readout import REJECTION_LEVEL, broken_interval
+from .._targets import Target
+from .._util import Array, inner
 
 _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 # The last digit that a report prints.
 _PRINTED = 1e-4
 NO_TARGET = "No fidelity or interval: no target was given."
-PREPARATION_ERRORS = (
-    "The preparations are taken as exact, so their errors are counted as the gate's, as are any "
-    "errors of measurement that the model lacks."
-)
-MIXED_AND_PARTIAL = (
-    "Partial data seldom fix a mixed state: others that fit about as well can have a very "
-    "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total shots."
-)
 
 
 def explained_bounds(
-    seen: Observations, target: Target | None, confidence: float | None, fidelity: float | None
+    observations: ObservationTable,
+    target: Target | None,
+    confidence: float | None,
+    fidelity: float | None,
 ) -> tuple[tuple[float, float] | None, list[str]]:
     """Return the interval with its oddities, or None with the reason."""
     if confidence is None:
         return None, []
     if target is None or fidelity is None:
         return None, [NO_TARGET]
-    if reason := why_no_bounds(seen, target):
+    if reason := why_no_bounds(observations, target):
         return None, [f"No fidelity interval: {reason}"]
-    if seen.measured.dim > _MAX_DEFAULT_FIDELITY_DIM:
+    if observations.measured.dim > _MAX_DEFAULT_FIDELITY_DIM:
         return None, [
             "No fidelity interval: above 10 qubits it takes minutes; call fidelity_bounds."
         ]
-    bounds = interval(seen, target, confidence)
+    bounds = fidelity_interval(observations, target, confidence)
     if broken := broken_interval("fidelity", bounds):
         return bounds or (0.0, 1.0), [broken]
     assert bounds is not None
@@ -63,12 +59,14 @@ def outside_interval(quantity: str, estimate: float, bounds: tuple[float, float]
     )
 
 
-def readout_assumption(seen: Observations) -> str:
+def readout_assumption(observations: ObservationTable) -> str:
     """Return what the intervals assume about the readout, in one line."""
-    if not seen.readouts:
+    if not observations.readouts:
         return "Not mitigated: the intervals count any readout errors as the state's."
-    known = dict.fromkeys(_known_rates(each.calibration.uncertainty) for each in seen.readouts)
-    crosstalk = ", and no crosstalk" if all(each.is_local for each in seen.readouts) else ""
+    known = dict.fromkeys(
+        _known_rates(each.calibration.uncertainty) for each in observations.readouts
+    )
+    crosstalk = ", and no crosstalk" if all(each.is_local for each in observations.readouts) else ""
     return f"The intervals assume {' or '.join(known)}{crosstalk}."
 
 
@@ -86,20 +84,25 @@ def _known_rates(uncertainty: Uncertainty) -> str:
     return f"the {kind} readout rates, up to {' and '.join(limits)}"
 
 
-def assumption_notes(seen: Observations, confidence: float | None, bootstrap: int) -> list[str]:
+def assumption_notes(
+    observations: ObservationTable, confidence: float | None, bootstrap: int
+) -> list[str]:
     """Return what the intervals and the bootstrap assume of the readout and of shared shots."""
     notes = []
-    if seen.shots is None:
+    if observations.shots is None:
         return []
-    if confidence is not None and seen.readouts:
-        notes.append(readout_assumption(seen))
-    if confidence is not None and seen.sharing.max() > 1:
+    if confidence is not None and observations.readouts:
+        notes.append(readout_assumption(observations))
+    if confidence is not None and observations.sharing.max() > 1:
         notes.append(
             "The intervals allow that strings which one setting reads, here up to "
-            f"{seen.sharing.max():.0f}, share their shots. The settings' counts give narrower ones."
+            f"{observations.sharing.max():.0f}, share their shots. The settings' counts give "
+            "narrower ones."
         )
-    has_single_effects = seen.rate_known and seen.measured.shape[1] == 1 < seen.measured.size
-    if bootstrap and (seen.sharing.max() > 1 or has_single_effects):
+    has_single_effects = (
+        observations.rate_known and observations.measured.shape[1] == 1 < observations.measured.size
+    )
+    if bootstrap and (observations.sharing.max() > 1 or has_single_effects):
         notes.append(
             "The bootstrap cannot tell which values shared their shots, and draws each with shots "
             "of its own. If some did share them, its errors may be too small."
@@ -107,99 +110,118 @@ def assumption_notes(seen: Observations, confidence: float | None, bootstrap: in
     return notes
 
 
-def entropy_notes(seen: Observations, confidence: float | None) -> list[str]:
+def entropy_notes(observations: ObservationTable, confidence: float | None) -> list[str]:
     """Return the reason that there is no entropy interval, if one was wanted."""
-    reason = why_no_entropy_bounds(seen)
-    if not reason and seen.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
+    reason = why_no_entropy_bounds(observations)
+    if not reason and observations.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
         reason = "above 8 qubits it takes minutes; call entropy_bounds."
     return [f"No entropy interval: {reason}"] if reason and confidence is not None else []
 
 
-def drift_notes(evidence: dict[str, Any]) -> list[str]:
-    """Return a note if the state of most entropy hangs on the last digits of the fit."""
-    if "entropy_drift" not in evidence:
-        return []
-    return [
-        "The best fit is only barely defined: a state that fits as well, to rounding, lies "
-        f"{evidence['entropy_drift']:.1g} away in trace distance. This one has more entropy."
-    ]
+def estimate_notes(
+    fit: Solution, observations: ObservationTable, target: Target | None, measured_parameters: int
+) -> Iterator[str]:
+    """Yield the reasons that another estimate might do as well."""
+    if "entropy_drift" in fit.details:
+        yield (
+            "The best fit is only barely defined: a state that fits as well, to rounding, lies "
+            f"{fit.details['entropy_drift']:.1g} away in trace distance. This one has more entropy."
+        )
+    is_partial = measured_parameters < observations.space.free_parameters
+    if is_partial and target is not None and not target.is_pure and fit.posterior is None:
+        yield (
+            "Partial data seldom fix a mixed state: others that fit about as well can have a very "
+            "different fidelity and entropy. Compare a fit with entropy_weight = dimension / total "
+            "shots."
+        )
+    if "gap" not in fit.evidence and not observations.rate_known:
+        yield "The rate of these counts is unknown, which the estimator must allow for itself."
 
 
-def blindness(seen: Observations, target: Target | None, fidelity: float) -> tuple[str, list[str]]:
+def blindness(
+    observations: ObservationTable, target: Target | None, fidelity: float
+) -> tuple[str, list[str]]:
     """Return a warning and better settings, if the low fidelity is the settings' fault."""
     if target is None or fidelity >= VISIBLE_FIDELITY:
         return "", []
-    best_case = best_case_fidelity(seen, target)
+    best_case = best_case_fidelity(observations, target)
     if best_case >= VISIBLE_FIDELITY:
         return "", []
     warning = (
-        "These settings cannot see the target: even a perfect preparation would show a "
-        f"fidelity of about {best_case:.2f}."
+        f"These settings cannot see the target: even a perfect {observations.space.operation} "
+        f"would show a fidelity of about {best_case:.2f}."
     )
-    if seen.measured.inputs > 1:
-        warning = warning.replace("preparation", "gate")
+    if observations.model.preparations:
         return f"{warning} Run more circuits; PartialProcessTomography can choose them.", []
-    if seen.pauli_settings is None:
+    if observations.pauli_settings is None:
         return warning, []
-    taken, width = np.unique(seen.pauli_settings, axis=0).shape
+    taken, width = np.unique(observations.pauli_settings, axis=0).shape
     count = min(max(2, width), 3**width - taken)
-    suggested = next_settings(count, width, target, seen, np.random.default_rng(0)) if count else []
+    suggested = (
+        next_settings(count, width, target, observations, np.random.default_rng(0)) if count else []
+    )
     return f"{warning} Measure {', '.join(suggested)} next." if suggested else warning, suggested
 
 
-def conflict(seen: Observations) -> str:
+def conflict(observations: ObservationTable) -> str:
     """Return a warning if the repeats of a setting disagree."""
-    if seen.agreement is None or seen.agreement.p_value >= REJECTION_LEVEL:
+    agreement = observations.agreement
+    if agreement is None or agreement.p_value >= REJECTION_LEVEL:
         return ""
     return (
-        f"Repeats of a setting disagree (p = {max(seen.agreement.p_value, 1e-300):.0e}), so these "
+        f"Repeats of a setting disagree (p = {max(agreement.p_value, 1e-300):.0e}), so these "
         "counts are of several states, or of one that drifted. The estimate is their average."
     )
 
 
-def convention_notes(seen: Observations, state: Array, target: Target | None) -> list[str]:
+def convention_notes(
+    observations: ObservationTable, state: Array, target: Target | None
+) -> list[str]:
     """Return a note if a low fidelity would be high in another convention."""
-    dims = seen.dims
+    dims = observations.space.dims
     if target is None or (fidelity := target.fidelity(state)) >= VISIBLE_FIDELITY:
         return []
     # A process's inputs are reversed among themselves, and so are its outputs.
-    cut, axes = len(seen.measured.input_dims), list(range(len(dims)))
+    cut, axes = len(observations.space.input_dims), list(range(len(dims)))
     axes = axes[:cut][::-1] + axes[cut:][::-1]
     places = np.arange(len(state)).reshape(dims[::-1]).transpose(axes)
     reversal = places.ravel()
     order = 'the qubits in reversed order (qubit_order="left" in load, if it was "right")'
     sign = "the sign of Y changed, which conjugates the state (for photons, see circular in load)"
-    rivals = {sign: state.conj()}
+    alternatives = {sign: state.conj()}
     if axes != sorted(axes) and places.shape == dims[::-1]:
         mirrored = state[np.ix_(reversal, reversal)]
-        rivals = {order: mirrored, **rivals, f"{order} and {sign}": mirrored.conj()}
-    found = {change: target.fidelity(rival) for change, rival in rivals.items()}
+        alternatives = {order: mirrored, **alternatives, f"{order} and {sign}": mirrored.conj()}
+    found = {change: target.fidelity(alternative) for change, alternative in alternatives.items()}
     best = max(found.values())
     change = next(change for change, value in found.items() if value > best - 0.01)
     if best > 0.5 and best - fidelity > max(0.1, (1 - fidelity) / 2):
         return [f"The fidelity would be {found[change]:.3f} with {change}. Nothing was changed."]
-    return _outcome_order(seen, target, reversal, fidelity)
+    return _outcome_order(observations, target, reversal, fidelity)
 
 
 def _outcome_order(
-    seen: Observations, target: Target, reversal: Array, fidelity: float
+    observations: ObservationTable, target: Target, reversal: Array, fidelity: float
 ) -> list[str]:
     """Return a note if the counts follow the target once only their bits are reversed."""
-    if seen.pauli_settings is None:
+    if observations.pauli_settings is None:
         return []
-    flat = 1 / seen.measured.dim
-    signal, mirrored = seen.frequencies - flat, target.matrix[np.ix_(reversal, reversal)]
+    flat = 1 / observations.measured.dim
+    signal, mirrored = observations.frequencies - flat, target.matrix[np.ix_(reversal, reversal)]
 
     def likeness(matrix: Array, columns: Array | slice) -> float:
-        ideal = seen.measured.forward(matrix) - flat
+        ideal = observations.measured.forward(matrix) - flat
         return inner(signal[:, columns], ideal) / max(inner(ideal, ideal), 1e-9)
 
-    rivals = {
+    alternatives = {
         '("right", "left")': likeness(target.matrix, reversal),
         '("left", "right")': likeness(mirrored, reversal),
     }
-    option, given = max(rivals, key=rivals.__getitem__), likeness(target.matrix, slice(None))
-    if rivals[option] < max(0.7, (1 + max(given, fidelity)) / 2 + 0.05):
+    option, given = (
+        max(alternatives, key=alternatives.__getitem__),
+        likeness(target.matrix, slice(None)),
+    )
+    if alternatives[option] < max(0.7, (1 + max(given, fidelity)) / 2 + 0.05):
         return []
     return [
         "The counts follow the target if labels and outcomes have the qubits in reversed order "

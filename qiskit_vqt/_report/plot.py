@@ -11,9 +11,10 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from qiskit.quantum_info import DensityMatrix
 
-from .._arrays import Array
-from .._data import observations_of, pool_of
-from .._data.channels import as_state, transfer_matrix
+from .._data import observations_of
+from .._measurement.maps import Kronecker, product_coordinates
+from .._targets import as_state
+from .._util import Array, printable
 from .findings import Findings
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
@@ -31,14 +32,14 @@ class ReportFigure(Figure):
 
 def headline(report: Findings) -> str:
     """Return the estimator and the data in one line."""
-    return f"{report.estimator._title}: {report.data}"
+    return printable(f"{report.estimator._display_name}: {report.data}")
 
 
 def draw(report: Findings) -> ReportFigure:
     """Return the figure."""
     figure = ReportFigure(figsize=(10, 7.2), layout="constrained")
     FigureCanvasAgg(figure)
-    figure.suptitle(headline(report))
+    figure.suptitle(headline(report), parse_math=False)
     grid = figure.add_gridspec(2, 1, height_ratios=[4, 3])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     panels, labels = _panels(report)
@@ -60,11 +61,9 @@ def draw(report: Findings) -> ReportFigure:
 
 def _panels(report: Findings) -> tuple[dict[str, Array], list[list[str]]]:
     """Return the matrices to show by title, and the names of their rows and of their columns."""
-    state, dims, width = (
-        report.state.data,
-        report.state.dims(),
-        len(pool_of(report.data).input_dims),
-    )
+    state = report.state.data
+    dims = report._space.dims
+    width = len(report._space.input_dims)
     are_qubits = set(dims) == {2}
     if not (width and are_qubits):
         names = _words("01", len(dims)) if are_qubits else list(map(str, range(len(state))))
@@ -125,8 +124,11 @@ def _spectrum(axes: Axes, report: Findings) -> None:
 
 
 def _fit(axes: Axes, report: Findings) -> None:
-    seen = observations_of(report.data)
-    fitted, measured = seen.expected(report.state.data).ravel(), seen.frequencies.ravel()
+    observations = observations_of(report.data)
+    fitted, measured = (
+        observations.expected(report.state.data).ravel(),
+        observations.frequencies.ravel(),
+    )
     if len(fitted) > _MAX_POINTS:
         # The worst misfits are what the panel is for; a regular sample shows the bulk.
         worst = np.argsort(np.abs(fitted - measured))[-_MAX_POINTS // 10 :]
@@ -150,7 +152,7 @@ def _fidelity(axes: Axes, report: Findings) -> None:
         _nothing(axes, "No target, so no fidelity")
         return
     blind = "" if report.sees_target else "\nThe settings cannot see the target"
-    name = "Fidelity" if report.channel is None else "Process fidelity"
+    name = report._space.fidelity_name.capitalize()
     axes.set_title(f"{name}{blind}", size="medium")
     lowest = report.fidelity
     if report.fidelity_bounds is not None and report.confidence is not None:
@@ -164,3 +166,15 @@ def _fidelity(axes: Axes, report: Findings) -> None:
     )
     axes.set_xlim(max(0.0, lowest - max(0.02, (1 - lowest) / 2)), 1)
     axes.legend(loc="upper center", frameon=False, fontsize="small")
+
+
+def transfer_matrix(state: Array, inputs: int) -> Array:
+    """Return the Pauli transfer matrix of a Choi state of qubits, so many of which are inputs."""
+    width = len(state).bit_length() - 1
+    coordinates = product_coordinates((2,) * width).of(state)
+    # The coordinates run I, Z, X, Y, and transposing an input changes the sign of its Y.
+    order = np.eye(4)[[0, 2, 3, 1]]
+    table = Kronecker([order] * (width - inputs) + [order * [1, 1, 1, -1]] * inputs).apply(
+        coordinates
+    )
+    return 2**inputs * table.reshape(4**inputs, -1).T

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from matplotlib.figure import Figure
 
-from .._data.storage import document, reading, write_document
-from .._errors import located
-from .._files import read_literal
+from .._data.saved import json_values, new_document, reading, write_document
+from .._io import read_literal
+from .._util import Reduction, located, printable, reduced
 from .findings import Findings
 from .plot import draw
-from .storage import decode_fields, encode_fields
+from .saved import decode_fields, encode_fields
 from .text import html_view, text_view
 
 
@@ -63,7 +63,7 @@ class Report(Findings):
             return cls.__json_decode__(read_literal(path))
 
     def __json_encode__(self) -> dict[str, Any]:
-        return document(encode_fields(self))
+        return json_values(new_document(encode_fields(self)))
 
     @classmethod
     def __json_decode__(cls, saved: dict[str, Any]) -> Self:
@@ -73,12 +73,22 @@ class Report(Findings):
         vars(report).update(computed)  # Where cached_property looks first.
         return report
 
+    def __reduce__(self) -> Reduction:
+        # Unlike a file, a pickle may name the class of a user's estimator.
+        saved = new_document(encode_fields(self, is_complete=False))
+        return *reduced(self, saved), {"estimator": self.estimator}
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self._with_notes(self.notes)
+
     def __str__(self) -> str:
         return text_view(self)
 
     def __repr__(self) -> str:
         fidelity = "" if self.fidelity is None else f", fidelity {self.fidelity:.4f}"
-        return f"<Report: {self.estimator.name}{fidelity}, entropy {self.entropy:.3f} bits>"
+        return (
+            f"<Report: {printable(self.estimator.name)}{fidelity}, entropy {self.entropy:.3f} bits>"
+        )
 
     def _repr_html_(self) -> str:
         return html_view(self)

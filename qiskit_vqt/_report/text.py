@@ -6,8 +6,8 @@ from html import escape
 from math import ceil, floor
 
 from .._data import observations_of
-from .._errors import printable
-from .._statistics.caveats import REJECTION_LEVEL
+from .._statistics.readout import REJECTION_LEVEL
+from .._util import printable
 from .findings import Findings
 from .notes import outside_interval, readout_assumption
 from .plot import draw, headline
@@ -49,23 +49,30 @@ def span(bounds: tuple[float, float]) -> str:
 
 
 def _rows(report: Findings) -> Rows:
-    evidence = report.evidence
-    gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
-    solver = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}"
     figures = [*_fidelity(report), *_entanglement(report), *_entropy(report), *_readout(report)]
     shown = {value for _, value in figures}
     return [
         *figures,
-        ("measured", f"{report.measured_parameters:,} of {report._free_parameters:,} parameters"),
+        (
+            "measured",
+            f"{report.measured_parameters:,} of {report._space.free_parameters:,} parameters",
+        ),
         ("fit", _verdict(report)),
         *_misfit(report),
         ("quality", report.quality),
-        (
-            "converged" if report.converged else "unsettled",
-            f"{solver}, {evidence['seconds']:.2f} s",
-        ),
+        _convergence(report),
         *[("note", note) for note in report.notes if note not in shown],
     ]
+
+
+def _convergence(report: Findings) -> tuple[str, str]:
+    evidence = report.evidence
+    seconds = f"{evidence['seconds']:.2f} s"
+    if "gap" not in evidence:
+        return "estimator", f"{evidence['solver']}, {seconds}; its convergence was not checked"
+    gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
+    summary = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}, {seconds}"
+    return "converged" if report.converged else "unsettled", summary
 
 
 def _figure(report: Findings, name: str) -> str:
@@ -80,8 +87,8 @@ def _level(confidence: float) -> str:
 def _fidelity(report: Findings) -> Rows:
     if report.fidelity is None:
         return []
-    kind = "fidelity" if report.channel is None else "process fidelity"
-    whose = "of this estimate" if report.channel is None else f"{kind} of this estimate"
+    kind = report._space.fidelity_name
+    whose = f"{kind} of this estimate".removeprefix("fidelity ")
     rows = [("fidelity", f"{_figure(report, 'fidelity')} ({whose})")]
     if (bounds := report.fidelity_bounds) is not None and report.confidence is not None:
         level = _level(report.confidence)
@@ -105,10 +112,10 @@ def _entropy(report: Findings) -> Rows:
 
 
 def _readout(report: Findings) -> Rows:
-    seen = observations_of(report.data)
+    observations = observations_of(report.data)
     if report.fidelity_bounds is None and report.entropy_bounds is None:
         return []
-    rows = [("readout", readout_assumption(seen))]
+    rows = [("readout", readout_assumption(observations))]
     if (bounds := report.unmitigated_fidelity_bounds) is not None:
         rows.append(("unmitigated", f"{span(bounds)} (fidelity with the readout errors left in)"))
     return rows
@@ -124,7 +131,7 @@ def _entanglement(report: Findings) -> Rows:
 
 def _entropy_kind(report: Findings) -> str:
     if report._posterior is None:
-        return "of this estimate" if report.channel is None else "of this estimate's Choi state"
+        return f"of {report._space.matrix_name}"
     if not report.converged:
         return "mean of unsettled chains"
     return f"posterior mean; 95% credible: {span(report.credible_interval('entropy'))}"
@@ -139,7 +146,7 @@ def _misfit(report: Findings) -> Rows:
 
 
 def _verdict(report: Findings) -> str:
-    p_value, kind = report.goodness_of_fit, "state" if report.channel is None else "process"
+    p_value, kind = report.goodness_of_fit, report._space.noun
     if p_value is None:
         return f"the test could not be made: {report._fit_test.reason}"
     if p_value >= REJECTION_LEVEL and report._fit_test.is_weak:

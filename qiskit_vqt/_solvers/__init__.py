@@ -1,1 +1,1 @@
-"""Numerical solvers. They know measurement maps and NumPy, and nothing of Qiskit."""
+"""Optimisation over density matrices. The solvers know measurement maps, and nothing of Qiskit."""

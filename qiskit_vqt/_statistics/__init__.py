@@ -1,1 +1,4 @@
-"""What the data prove: bounds, errors, goodness of fit, and the settings to measure next."""
+"""What the data prove: confidence intervals, tests of fit and the bootstrap."""
+
+from .bootstrap import figures_of, run_bootstrap
+from .visibility import VISIBLE_FIDELITY, best_case_fidelity

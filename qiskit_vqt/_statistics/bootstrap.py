@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, dagger, inner, spectrum_entropy
-from .._data import Observations, Target
-from .._errors import ConvergenceError, IncompatibleDataError
+from .._data import ObservationTable
 from .._estimators import Estimator
-from .._progress import progress_bar
-from .._solvers.solution import Solution
-from .._threads import blas_threads_for
+from .._solvers.numerics import Solution
+from .._targets import Target
+from .._util import (
+    Array,
+    ConvergenceError,
+    IncompatibleDataError,
+    blas_threads_for,
+    dagger,
+    inner,
+    progress_bar,
+    spectrum_entropy,
+)
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,7 @@ def figures_of(
 
 
 def run_bootstrap(
-    seen: Observations,
+    observations: ObservationTable,
     estimator: Estimator,
     fit: Solution,
     target: Target | None,
@@ -45,9 +52,11 @@ def run_bootstrap(
     n_jobs: int | None,
 ) -> Bootstrap:
     """Refit one resample for each seed, so that the numbers do not depend on who runs which."""
+    if not seeds:
+        return Bootstrap({}, [], 0)
     from joblib import Parallel, delayed  # Late, to keep our own import quick.
 
-    jobs = (delayed(_refit)(seen, estimator, fit, target, seed) for seed in seeds)
+    jobs = (delayed(_refit)(observations, estimator, fit, target, seed) for seed in seeds)
     samples: list[dict[str, float]] = []
     # Running sums of the deviations from the fit keep the memory at two matrices.
     total, squares = np.zeros((2, 2, *fit.state.shape))
@@ -69,17 +78,17 @@ def run_bootstrap(
 
 
 def _refit(
-    seen: Observations,
+    observations: ObservationTable,
     estimator: Estimator,
     fit: Solution,
     target: Target | None,
     seed: np.random.SeedSequence,
 ) -> tuple[dict[str, float], Array] | None:
     rng = np.random.default_rng(seed)
-    resample = seen.resampled(seen.frequencies, rng)
-    if resample.model is not None and not resample.model.is_exact:
+    resample = observations.resampled(observations.frequencies, rng)
+    if not resample.model.is_exact:
         resample = resample.with_readouts(resample.model.shifted(rng).readouts)
-    with blas_threads_for(seen.measured.dim):
+    with blas_threads_for(observations.measured.dim):
         try:
             state = estimator._fit(resample, fit).state
         except (ConvergenceError, IncompatibleDataError):

@@ -30,16 +30,16 @@ FIRST_DRAW = 30
 FITTERS = ("Bayesian", "default", *STOCK)
 
 
-def truth_and_target(qubits, family, repeat):
-    rng = generator(family, repeat)
-    if family == "pure":
+def truth_and_target(qubits, frame, repeat):
+    rng = generator(frame, repeat)
+    if frame == "pure":
         target = Statevector(named_ket(("ghz", "haar", "w")[repeat % 3], qubits, repeat))
         return DensityMatrix(target.evolve(RGate(0.3, 1), [0]) if repeat % 2 else target), target
-    if family.startswith("rank"):
-        truth = DensityMatrix(random_state(2**qubits, int(family[-1]), rng))
+    if frame.startswith("rank"):
+        truth = DensityMatrix(random_state(2**qubits, int(frame[-1]), rng))
         return truth, Statevector(named_ket("haar", qubits, repeat))
-    truth, ideal = prepared(qubits, "random" if family == "readout" else family, repeat)
-    if family == "mixed":
+    truth, ideal = prepared(qubits, "random" if frame == "readout" else frame, repeat)
+    if frame == "mixed":
         ideal = Statevector(np.linalg.eigh(ideal.data)[1][:, -1])
     return truth, ideal
 
@@ -55,10 +55,10 @@ def fits(counts, readout, target=None):
     return report, [(report.state, report.entropy), *((each, entropy(each)) for each in others)]
 
 
-def simulated(qubits, family, repeat, shots, settings):
-    truth, target = truth_and_target(qubits, family, repeat)
-    rng = generator(family, repeat, shots, settings)
-    readout = READOUT if family == "readout" else None
+def simulated(qubits, frame, repeat, shots, settings):
+    truth, target = truth_and_target(qubits, frame, repeat)
+    rng = generator(frame, repeat, shots, settings)
+    readout = READOUT if frame == "readout" else None
     is_well_measured = settings == SETTINGS[-1]
     labels = random_labels(qubits, settings, rng)
     labels = choose_settings(settings, target=target, seed=0) if is_well_measured else labels
@@ -67,7 +67,7 @@ def simulated(qubits, family, repeat, shots, settings):
     true = {"entropy": entropy(truth), "fidelity": truth.expectation_value(target.to_operator())}
     ends = {name: report.credible_interval(name) for name in true}
     return {
-        "family": family,
+        "family": frame,
         "distances": [distance(state, truth) for state, _ in found],
         "entropy errors": [abs(value - true["entropy"]) for _, value in found],
         "held": [ends[k][0] - 1e-9 <= true[k].real <= ends[k][1] + 1e-9 for k in true],
@@ -113,7 +113,7 @@ def main(arguments=None):
     options = study_parser(__doc__).parse_args(arguments)
     options.jobs = 1  # The chains use the cores.
     designs = list(enumerate(product(SHOTS, SETTINGS), FIRST_DRAW))
-    tasks = [(4, family, repeat, *each) for repeat, each in designs for family in FAMILIES]
+    tasks = [(4, frame, repeat, *each) for repeat, each in designs for frame in FAMILIES]
     if options.quick:
         tasks = [(1, "rank 3", 0, 100, 3)]
     cases = run_tasks(simulated, tasks, options)

@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_vqt import PartialStateTomography, load
 from tests.benchmarks.common import table
-from tests.readers.writing import write_download, write_table
+from tests.io.writing import write_download, write_table
 from tests.simulation import asymmetric_circuit, random_labels
 
 QUBITS, SHOTS = 8, 4000

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from qiskit_vqt import TomographyData, reconstruct
-from qiskit_vqt._maps import coordinates
-from qiskit_vqt._threads import blas_threads_for
+from qiskit_vqt._measurement.maps import coordinates
+from qiskit_vqt._util.threads import blas_threads_for
 from tests.benchmarks.common import table
 from tests.benchmarks.timing import STOCK_CONVEX, isolated, measure, peak_megabytes
 from tests.samples import HARD_CASES
@@ -82,7 +82,7 @@ def over_products(name, qubits):
         return call
 
     with ExitStack() as patches:
-        for function in (coordinates.plain_product, coordinates.plain_times):
+        for function in (coordinates.hvec_product, coordinates.hvec_times):
             for title, module in list(sys.modules.items()):
                 if title.startswith("qiskit_vqt") and hasattr(module, function.__name__):
                     patch = mock.patch.object(module, function.__name__, recorded(function))
@@ -93,7 +93,7 @@ def over_products(name, qubits):
         for function, (dim, rank), kind in calls:
             block, other = np.ones((2, dim, 2 * rank), kind)
             started = time.perf_counter()
-            if function == "plain_product":
+            if function == "hvec_product":
                 _ = block @ other.T
             else:
                 _ = squares[kind] @ block, squares[kind].T @ other

@@ -8,7 +8,7 @@ from qiskit.quantum_info import DensityMatrix, entropy, partial_trace
 
 from qiskit_vqt import InvalidDataError, Report, TomographyData, load, reconstruct
 from qiskit_vqt._cli import main
-from qiskit_vqt._data import observations_of
+from qiskit_vqt._data.base import observations_of
 from tests.simulation import (
     BRAS,
     assignment,

@@ -20,13 +20,14 @@ from qiskit_vqt import (
     reconstruct,
 )
 from qiskit_vqt._cli import main
-from qiskit_vqt._data import observations_of
-from qiskit_vqt._estimators import bayesian
-from qiskit_vqt._maps import DenseMap, MisreadMap
-from qiskit_vqt._maps.coordinates import product_coordinates
-from qiskit_vqt._sampling import chains, prior
-from qiskit_vqt._sampling.likelihood import likelihood_of
-from qiskit_vqt._sampling.posterior import Posterior
+from qiskit_vqt._data.base import observations_of
+from qiskit_vqt._estimators.bayesian import chains, prior
+from qiskit_vqt._estimators.bayesian import estimator as bayesian
+from qiskit_vqt._estimators.bayesian.likelihood import likelihood_of
+from qiskit_vqt._estimators.bayesian.posterior import Posterior
+from qiskit_vqt._measurement.maps.confusion import ConfusionMap
+from qiskit_vqt._measurement.maps.coordinates import product_coordinates
+from qiskit_vqt._measurement.maps.dense import DenseMap
 from tests.experiments.running import run, value
 from tests.samples import other_data, product_map
 from tests.simulation import (
@@ -106,7 +107,7 @@ def test_the_samplers_map_is_the_measurement_map(kind, rng):
     measured = product_map("pauli" if kind in ("misread", "dense") else kind, rng)
     if kind == "misread":
         factors = [np.array([assignment(0.1, 0.02 * k)] * 3 + [np.eye(2)]) for k in range(3)]
-        measured = MisreadMap(measured, factors, np.arange(9) % 3)
+        measured = ConfusionMap(measured, factors, np.arange(9) % 3)
     if kind == "dense":
         measured = DenseMap(measured.effects().reshape(*measured.shape, 16, 16))
     state = random_state(measured.dim, 2, rng)

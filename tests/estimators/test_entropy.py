@@ -4,9 +4,10 @@ from qiskit.quantum_info import entropy
 from scipy.optimize import brentq
 
 from qiskit_vqt import MaxEnt, MaxLikMaxEnt, TomographyData, reconstruct, sic_povm
-from qiskit_vqt._data import observations_of
-from qiskit_vqt._solvers.factored import SmoothProblem, solve_factored
-from qiskit_vqt._solvers.two_stage import fit_then_maximise_entropy
+from qiskit_vqt._data.base import observations_of
+from qiskit_vqt._solvers.likelihood.factored import solve_factored
+from qiskit_vqt._solvers.likelihood.problem import SmoothProblem
+from qiskit_vqt._solvers.likelihood.two_stage import fit_then_maximise_entropy
 from tests.estimators import references
 from tests.simulation import (
     distance,

@@ -31,7 +31,7 @@ from qiskit_vqt import (
 )
 from qiskit_vqt._cli import main
 from tests.experiments.running import READOUT, noisy_readout, results, run, value
-from tests.readers.service import Service
+from tests.io.jobs.service import Service
 from tests.simulation import assignment, asymmetric_circuit
 
 PAIR = asymmetric_circuit(2)

@@ -5,8 +5,9 @@ import pytest
 from qiskit.quantum_info import Statevector
 
 from qiskit_vqt import TomographyData, load, reconstruct
-from qiskit_vqt._data import Target, observations_of, pool_of
+from qiskit_vqt._data.base import observations_of, pool_of
 from qiskit_vqt._report.notes import explained_bounds
+from qiskit_vqt._targets.states import Target
 from tests.simulation import all_labels, assignment, asymmetric_circuit, sample_counts
 
 KET = Statevector(asymmetric_circuit(3))

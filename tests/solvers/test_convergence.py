@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, TomographyData, VQTInf, reconstruct
-from qiskit_vqt._solvers import entropy, factored, vqt_admm, vqt_cvxpy, vqt_interior
+from qiskit_vqt._solvers.likelihood import entropy, factored
+from qiskit_vqt._solvers.vqt import admm, conic, interior
 from tests.benchmarks.corners import problem
 from tests.samples import HARD_CASES
 from tests.simulation import assert_is_state, distance, named_ket, sample_counts, simulated_data
@@ -17,10 +18,10 @@ from tests.simulation import assert_is_state, distance, named_ket, sample_counts
         (MaxLikMaxEnt(entropy_weight=1e-4), factored, "_MAX_ITERATIONS", 0),
         (MaxLikMaxEnt(), entropy, "_LAST_STAGE", 0),
         (MaxEnt(), entropy, "_LAST_STAGE", 0),
-        (VQTInf(solver="admm"), vqt_admm, "_MAX_ITERATIONS", 1),
-        (VQTInf(solver="interior"), vqt_interior, "_MAX_ITERATIONS", 2),
-        (VQTInf(solver="SCS"), vqt_cvxpy, "_SOLVER_OPTIONS", {"SCS": {"max_iters": 10}}),
-        (VQTInf(solver="SCS"), vqt_cvxpy, "_SOLVER_OPTIONS", {"SCS": {"eps_abs": 0.1}}),
+        (VQTInf(solver="admm"), admm, "_MAX_ITERATIONS", 1),
+        (VQTInf(solver="interior"), interior, "_MAX_ITERATIONS", 2),
+        (VQTInf(solver="SCS"), conic, "_SOLVER_OPTIONS", {"SCS": {"max_iters": 10}}),
+        (VQTInf(solver="SCS"), conic, "_SOLVER_OPTIONS", {"SCS": {"eps_abs": 0.1}}),
     ],
 )
 def test_an_unfinished_solve_raises_with_advice(estimator, module, name, value, monkeypatch):
@@ -30,7 +31,7 @@ def test_an_unfinished_solve_raises_with_advice(estimator, module, name, value, 
 
 
 def test_auto_turns_to_its_other_engine(monkeypatch):
-    monkeypatch.setattr(vqt_interior, "_MAX_ITERATIONS", 2)
+    monkeypatch.setattr(interior, "_MAX_ITERATIONS", 2)
     assert reconstruct(simulated_data(3)[0], "vqt_inf").evidence["solver"] == "admm"
 
 
@@ -67,10 +68,10 @@ def test_many_shots_with_outcomes_that_never_occur():
 
 def test_a_frame_changes_no_answer(monkeypatch):
     data = simulated_data(5, 30, 20)[0]
-    plain = reconstruct(data, VQTInf(solver="interior"), confidence=None)
-    monkeypatch.setattr(vqt_interior, "_HEAVY_WEIGHT", 1)
+    hvec = reconstruct(data, VQTInf(solver="interior"), confidence=None)
+    monkeypatch.setattr(interior, "_HEAVY_WEIGHT", 1)
     turned = reconstruct(data, VQTInf(solver="interior"), confidence=None)
-    assert distance(plain.state, turned.state) < 1e-4
+    assert distance(hvec.state, turned.state) < 1e-4
 
 
 @pytest.mark.parametrize("likelihood", ["multinomial", "gaussian"])

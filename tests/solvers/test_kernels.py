@@ -3,14 +3,14 @@ import pytest
 from scipy.optimize import minimize_scalar, rosen, rosen_der
 
 from qiskit_vqt import sic_povm
-from qiskit_vqt._arrays import project_to_simplex
-from qiskit_vqt._losses import Gaussian, LeastSquares, Multinomial, RateFree
-from qiskit_vqt._maps import DenseMap
-from qiskit_vqt._maps.coordinates import PLAIN
-from qiskit_vqt._solvers.anderson import Anderson
-from qiskit_vqt._solvers.lbfgs import FullMemory, LimitedMemory, descend
-from qiskit_vqt._solvers.normal_equations import normal_solver
-from qiskit_vqt._solvers.projection import StateProjector
+from qiskit_vqt._measurement.maps.coordinates import HVEC
+from qiskit_vqt._measurement.maps.dense import DenseMap
+from qiskit_vqt._solvers.likelihood.losses import Gaussian, LeastSquares, Multinomial, RateFree
+from qiskit_vqt._solvers.numerics.anderson import Anderson
+from qiskit_vqt._solvers.numerics.projection import StateProjector
+from qiskit_vqt._solvers.vqt.normal_equations import normal_solver
+from qiskit_vqt._util.arrays import project_to_simplex
+from qiskit_vqt._util.bfgs import FullMemory, LimitedMemory, minimise_bfgs
 from tests.samples import product_map
 from tests.simulation import assert_is_state, distance, random_state
 
@@ -50,7 +50,7 @@ def test_simplex_projection_meets_its_optimality_conditions(rng):
 
 @pytest.mark.parametrize("memory", [LimitedMemory, FullMemory])
 def test_bfgs_finds_the_minimum_of_rosenbrock(memory):
-    point, _ = descend(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory)
+    point, _ = minimise_bfgs(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory)
     np.testing.assert_allclose(point, 1, atol=1e-9)
 
 
@@ -85,7 +85,7 @@ def test_tracked_projections_follow_exact_ones(rng):
     drift, tracker = random_state(256, 2, rng), StateProjector()
     for share in [*np.linspace(0, 0.3, 10), 0.3, 0.3]:
         moved = (1 - share) * matrix + share * drift
-        factors = (each(PLAIN.of(moved)) for each in (tracker, StateProjector()))
+        factors = (each(HVEC.of(moved)) for each in (tracker, StateProjector()))
         tracked, exact = (each @ each.conj().T for each in factors)
         assert_is_state(tracked)
         assert distance(tracked, exact) < 1e-3

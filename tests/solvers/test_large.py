@@ -10,19 +10,21 @@ from qiskit_vqt import (
     InvalidDataError,
     TomographyData,
     VQTInf,
-    _losses,
-    _threads,
     entropy_bounds,
     fidelity_bounds,
     reconstruct,
 )
-from qiskit_vqt._maps.coordinates import PLAIN, Kronecker, plain_product, plain_times
-from qiskit_vqt._maps.families import LocalBasis, PauliObservables
-from qiskit_vqt._maps.product import ProductMap
-from qiskit_vqt._progress import progress_bar
-from qiskit_vqt._solvers import factored, projection, vqt_smoothed
-from qiskit_vqt._solvers.eigen import is_above, orthonormal, random_block
-from qiskit_vqt._statistics import bounds
+from qiskit_vqt._measurement.maps.coordinates import HVEC, hvec_product, hvec_times
+from qiskit_vqt._measurement.maps.frames import LocalFrame, PauliStringFrame
+from qiskit_vqt._measurement.maps.kronecker import Kronecker
+from qiskit_vqt._measurement.maps.product import ProductMap
+from qiskit_vqt._solvers.likelihood import factored, losses
+from qiskit_vqt._solvers.numerics import projection
+from qiskit_vqt._solvers.numerics.eigen import is_above, orthonormal, random_block
+from qiskit_vqt._solvers.vqt import smoothed
+from qiskit_vqt._statistics.intervals import fidelity as bounds
+from qiskit_vqt._util import threads
+from qiskit_vqt._util.progress import progress_bar
 from tests.simulation import (
     bras,
     count_table,
@@ -37,9 +39,9 @@ from tests.simulation import (
 @pytest.mark.parametrize(("kind", "tolerance"), [(np.complex128, 1e-12), (np.complex64, 1e-4)])
 def test_real_products_equal_complex_ones(dim, kind, tolerance, rng):
     block, matrix = random_block(dim, 5).astype(kind), random_state(dim, dim, rng)
-    square = plain_product(block, block)
-    np.testing.assert_allclose(PLAIN.matrix(square), block @ block.conj().T, atol=tolerance)
-    image = plain_times(PLAIN.of(matrix).astype(square.dtype), block)
+    square = hvec_product(block, block)
+    np.testing.assert_allclose(HVEC.matrix(square), block @ block.conj().T, atol=tolerance)
+    image = hvec_times(HVEC.of(matrix).astype(square.dtype), block)
     np.testing.assert_allclose(image, matrix @ block, atol=tolerance)
 
 
@@ -58,14 +60,14 @@ def test_a_tensor_product_in_pieces_equals_one_site_at_a_time(sites, kind, toler
 def test_reading_only_the_measured_strings_equals_the_effects(
     qubits, are_expectations, kind, tolerance, rng
 ):
-    family = PauliObservables(qubits) if are_expectations else LocalBasis.pauli(qubits)
-    settings = rng.integers(family.choices[0], size=(3, qubits))
-    settings[0] = family.choices[0] - 1  # Y on every qubit meets every power of i.
-    measured, weights = ProductMap(family, settings), rng.normal(size=(3, family.num_outcomes))
-    rows, plain = PLAIN.of(measured.effects()), rng.normal(size=4**qubits)
-    found = measured.forward_plain(plain.astype(kind)), measured.adjoint_plain(weights.astype(kind))
+    frame = PauliStringFrame(qubits) if are_expectations else LocalFrame.pauli(qubits)
+    settings = rng.integers(frame.choices[0], size=(3, qubits))
+    settings[0] = frame.choices[0] - 1  # Y on every qubit meets every power of i.
+    measured, weights = ProductMap(frame, settings), rng.normal(size=(3, frame.num_outcomes))
+    rows, hvec = HVEC.of(measured.effects()), rng.normal(size=4**qubits)
+    found = measured.forward_hvec(hvec.astype(kind)), measured.adjoint_hvec(weights.astype(kind))
     assert measured._strings
-    for each, expected in zip(found, (rows @ plain, weights.ravel() @ rows), strict=True):
+    for each, expected in zip(found, (rows @ hvec, weights.ravel() @ rows), strict=True):
         assert each.dtype == kind
         np.testing.assert_allclose(each.ravel(), expected, atol=tolerance * abs(expected).max())
 
@@ -74,9 +76,9 @@ def test_reading_only_the_measured_strings_equals_the_effects(
 @pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
 def test_the_likelihood_of_many_outcomes_is_the_plain_one(shots, kind, tolerance, rng, monkeypatch):
     chances = rng.dirichlet(np.ones(256), 100)
-    loss = _losses.Multinomial(rng.multinomial(shots, chances) / shots, np.full((100, 1), 0.01))
+    loss = losses.Multinomial(rng.multinomial(shots, chances) / shots, np.full((100, 1), 0.01))
     value, gradient = loss(chances.astype(kind))
-    monkeypatch.setattr(_losses, "_MANY_OUTCOMES", np.inf)
+    monkeypatch.setattr(losses, "_MANY_OUTCOMES", np.inf)
     assert value == pytest.approx(loss(chances)[0], rel=tolerance)
     np.testing.assert_allclose(gradient, loss(chances)[1], rtol=tolerance, atol=tolerance)
 
@@ -117,11 +119,11 @@ def test_following_few_vectors_finds_the_dense_answer(options, monkeypatch):
 def test_vqt_from_a_smoothed_start_finds_the_plain_answer(monkeypatch):
     data = simulated_data(7)[0]
     fast = reconstruct(data, VQTInf(), confidence=None)
-    monkeypatch.setattr(vqt_smoothed, "_LEAST_DIM", np.inf)
+    monkeypatch.setattr(smoothed, "_LEAST_DIM", np.inf)
     monkeypatch.setattr(projection, "_TRACKED_DIM", np.inf)
-    plain = reconstruct(data, VQTInf(), confidence=None)
-    assert fast.objective == pytest.approx(plain.objective, rel=5e-4)
-    assert distance(fast.state, plain.state) < 5e-3
+    hvec = reconstruct(data, VQTInf(), confidence=None)
+    assert fast.objective == pytest.approx(hvec.objective, rel=5e-4)
+    assert distance(fast.state, hvec.state) < 5e-3
 
 
 def test_an_interval_from_a_few_steps_on_two_threads_holds_and_is_nearly_as_narrow(monkeypatch):
@@ -129,7 +131,7 @@ def test_an_interval_from_a_few_steps_on_two_threads_holds_and_is_nearly_as_narr
     lower, upper = fidelity_bounds(data, ket)
     monkeypatch.setattr(bounds, "_LARGE_DIM", 1)
     monkeypatch.setattr(bounds, "_cache", {})
-    monkeypatch.setattr(_threads, "_PAIRED_DIM", 1)
+    monkeypatch.setattr(threads, "_PAIRED_DIM", 1)
     quick = fidelity_bounds(data, ket)
     assert quick[0] < 0.95 + 0.05 / 128 < quick[1]
     assert quick[1] - quick[0] < 1.3 * (upper - lower)
@@ -150,7 +152,7 @@ def test_an_interrupt_stops_the_second_thread_too():
 
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
-        _threads.both(interrupted, endless, 1024)
+        threads.run_pair(interrupted, endless, 1024)
     assert threading.active_count() == before
 
 

@@ -14,7 +14,7 @@ from qiskit_vqt import (
     load,
     reconstruct,
 )
-from qiskit_vqt._data import observations_of
+from qiskit_vqt._data.base import observations_of
 from tests.simulation import all_labels, pauli_effects
 
 Z_STRINGS = ["".join(each) for each in product("IZ", repeat=5)][1:]

@@ -1,0 +1,6 @@
+"""Records from what users type: counts, expectation values, effects and local unitaries."""
+
+from .counts import are_certainties, count_records, pairs_in, run_records, sums_to_one
+from .effects import effect_records
+from .expectations import expectation_records
+from .unitaries import unitary_records

@@ -1,0 +1,5 @@
+"""Which settings and circuits to measure."""
+
+from .circuits import choose_circuits
+from .covering import checked_subsystems
+from .settings import choose_settings, next_settings

@@ -1,0 +1,18 @@
+"""Jobs and their results, live or saved, read into records."""
+
+from .encoded import Unpacker
+from .experiments import entry_runs, experiment_runs, held_runs, lone_report
+from .live import (
+    executor_item_run,
+    is_executor_item,
+    is_job,
+    is_result,
+    job_runs,
+    pub_run,
+    result_runs,
+)
+from .parts import PREPARED_BITS, STAMP, TOMOGRAPHY_REGISTER
+from .readout import MISSING_CALIBRATION
+from .records import MEASURED_BEFORE, job_records
+from .runs import Experiment, Run, is_outcome
+from .saved_results import check_job_info, is_job_info, saved_runs, with_job_info

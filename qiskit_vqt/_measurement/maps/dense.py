@@ -1,0 +1,46 @@
+"""The measurement map of arbitrary effects."""
+
+from typing import Self
+
+import numpy as np
+
+from ..._util import Array
+from .base import MeasurementMap
+from .coordinates import HVEC
+
+
+class DenseMap(MeasurementMap):
+    """Effects in any dimension, given as an array (settings, outcomes, dim, dim)."""
+
+    def __init__(self, effects: Array, input_dims: tuple[int, ...] = ()) -> None:
+        self._effects, self.input_dims = effects, input_dims
+        self.dim = effects.shape[-1]
+        self.shape = (effects.shape[0], effects.shape[1])
+        self.coordinates = HVEC
+        self.rows = HVEC.of(self.effects())
+
+    def apply(self, point: Array) -> Array:
+        return (self.rows @ point).reshape(self.shape)
+
+    def apply_transpose(self, weights: Array) -> Array:
+        return weights.ravel() @ self.rows
+
+    def subset(self, rows: Array) -> Self:
+        return type(self)(self._effects[rows], self.input_dims)
+
+    def effects(self) -> Array:
+        return self._effects.reshape(self.size, self.dim, self.dim)
+
+    def effect_sum(self) -> Array:
+        return self.effects().sum(axis=0)
+
+    def gram_diagonal(self) -> Array:
+        return (self.rows**2).sum(axis=0)
+
+    def num_parameters(self) -> int:
+        units = np.eye(self.inputs**2).reshape(-1, self.inputs, self.inputs)
+        fixed = np.kron(units, np.eye(self.dim // self.inputs)).reshape(len(units), -1)
+        rows = np.vstack([self.rows, fixed])
+        norms = np.linalg.norm(rows, axis=1, keepdims=True)
+        rank = np.linalg.matrix_rank(rows / np.where(norms > 0, norms, 1), rtol=1e-7)
+        return int(rank) - len(fixed)

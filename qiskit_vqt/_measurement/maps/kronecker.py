@@ -1,0 +1,88 @@
+"""Tensor products of small matrices. Site 0 is always the least significant factor."""
+
+from collections.abc import Sequence
+from functools import reduce
+from math import prod
+
+import numpy as np
+
+from ..._util import Array
+
+# Sites are fused into factors of about this order, which suits a BLAS matrix product.
+_FUSED_ORDER, _WHOLE_ORDER = 32, 64
+# Longer arrays are transformed in pieces of this many entries, which stay in the cache.
+_PIECE = 2**15
+
+
+class Kronecker:
+    """A tensor product of small real matrices, applied without being formed."""
+
+    def __init__(self, factors: Sequence[Array]) -> None:
+        runs = fusable_runs([max(factor.shape) for factor in factors])
+        blocks = [tensor([factors[site] for site in run]) for run in runs]
+        self._blocks = {size: [each.astype(f"f{size}") for each in blocks] for size in (4, 8)}
+        self._transposed = {
+            size: [np.ascontiguousarray(block.T) for block in each]
+            for size, each in self._blocks.items()
+        }
+
+    def apply(self, vectors: Array) -> Array:
+        """Multiply the last axis of ``vectors`` by the product, in their precision."""
+        size = 4 if vectors.dtype == np.float32 else 8
+        return _contract(self._blocks[size], self._transposed[size][0], vectors)
+
+    def apply_transpose(self, vectors: Array) -> Array:
+        """Multiply the last axis of ``vectors`` by the transposed product."""
+        size = 4 if vectors.dtype == np.float32 else 8
+        return _contract(self._transposed[size], self._blocks[size][0], vectors)
+
+
+def tensor(factors: Sequence[Array]) -> Array:
+    """Return the Kronecker product, along every axis, with the first factor least significant."""
+    return reduce(lambda low, high: np.kron(high, low), factors)
+
+
+def fusable_runs(orders: Sequence[int]) -> list[list[int]]:
+    if prod(orders) <= _WHOLE_ORDER:
+        return [list(range(len(orders)))]
+    runs: list[list[int]] = []
+    for site, order in enumerate(orders):
+        if not runs or order * prod(orders[other] for other in runs[-1]) > _FUSED_ORDER:
+            runs.append([])
+        runs[-1].append(site)
+    return runs
+
+
+def _contract(blocks: Sequence[Array], first_transposed: Array, vectors: Array) -> Array:
+    if vectors.size <= 4 * _PIECE:
+        return _contract_whole(blocks, first_transposed, vectors)
+    widths = np.cumprod([block.shape[1] for block in blocks])
+    low = max(1, int((widths <= _PIECE).sum()))
+    rows, height = vectors.reshape(-1, widths[low - 1]), prod(map(len, blocks[:low]))
+    result = np.empty((len(rows), height), np.result_type(vectors, first_transposed))
+    for start in range(0, len(rows), step := max(1, _PIECE // rows.shape[1])):
+        piece = rows[start : start + step]
+        result[start : start + step] = _contract_whole(blocks[:low], first_transposed, piece)
+    for block in blocks[low:]:
+        stack = result.reshape(-1, block.shape[1], height)
+        is_square = len(block) == block.shape[1]
+        result = stack if is_square else np.empty((len(stack), len(block), height), result.dtype)
+        for source, target in zip(stack, result, strict=True):
+            for start in range(0, height, step := _PIECE // len(block)):
+                target[:, start : start + step] = block @ source[:, start : start + step]
+        height *= len(block)
+    return result.reshape(*vectors.shape[:-1], height)
+
+
+def _contract_whole(blocks: Sequence[Array], first_transposed: Array, vectors: Array) -> Array:
+    if vectors.ndim == 1 and vectors.dtype == np.float32:
+        # Each product cycles the axes, and is one call where the way below makes many small ones.
+        for block in blocks:
+            vectors = block @ vectors.reshape(-1, block.shape[1]).T
+        return vectors.ravel()
+    result = vectors.reshape(-1, len(first_transposed)) @ first_transposed
+    done = result.shape[1]
+    for block in blocks[1:]:
+        result = block @ result.reshape(-1, block.shape[1], done)
+        done *= len(block)
+    return result.reshape(*vectors.shape[:-1], done)

@@ -1,0 +1,103 @@
+"""The matrix-free measurement map of local settings."""
+
+from functools import cached_property
+from math import prod
+from typing import Self
+
+import numpy as np
+
+from ..._util import Array
+from .base import MeasurementMap
+from .dense import DenseMap
+from .frames import Frame
+from .strings import DIMS, PauliStrings
+
+# The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
+_MAX_TWIN_ENTRIES = 2**25
+
+
+class ProductMap(MeasurementMap):
+    """Some settings of a family. Applying it costs O(dim² + size), up to logarithms."""
+
+    def __init__(self, frame: Frame, settings: Array) -> None:
+        self.frame = frame
+        self.settings = settings
+        self.dim = prod(frame.dims)
+        self.shape = (len(settings), frame.num_outcomes)
+        self.coordinates = frame.coordinates
+        self.input_dims = frame.input_dims
+        self._scale = frame.scale
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        dims = self.frame.dims
+        return (*dims[:-1], *self.input_dims) if self.input_dims else dims
+
+    def apply(self, point: Array) -> Array:
+        gathered = self.frame.features(point).take(self._indices)
+        return self.frame.mixer.apply(self._scale * gathered)
+
+    def apply_transpose(self, weights: Array) -> Array:
+        unmixed = self._scale * self.frame.mixer.apply_transpose(weights)
+        scattered = np.zeros(self.frame.num_features, unmixed.dtype)
+        np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
+        return self.frame.features_transpose(scattered)
+
+    def forward_hvec(self, hvec: Array) -> Array:
+        if self._strings is None:
+            return super().forward_hvec(hvec)
+        return self.frame.mixer.apply(self._strings.read(hvec))
+
+    def adjoint_hvec(self, weights: Array) -> Array:
+        if self._strings is None:
+            return super().adjoint_hvec(weights)
+        return self._strings.combined(self.frame.mixer.apply_transpose(weights))
+
+    def subset(self, rows: Array) -> Self:
+        return type(self)(self.frame, self.settings[rows])
+
+    def complement(self) -> Self:
+        return type(self)(self.frame, self.frame.other_settings(self.settings))
+
+    def effects(self) -> Array:
+        return self.frame.effects(self.settings).reshape(self.size, self.dim, self.dim)
+
+    def effect_sum(self) -> Array:
+        return self.shape[0] * np.eye(self.dim, dtype=complex)
+
+    @cached_property
+    def feature_weights(self) -> Array:
+        """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
+        reads = np.bincount(self._indices.ravel(), minlength=self.frame.num_features)
+        return self._scale**2 * reads
+
+    def add_feature_gram(self, gram: Array, weights: Array) -> None:
+        """Add Σ weight × effect effectᵀ, with the effects written in the family's features."""
+        mixer = self._scale * self.frame.mixer.apply(np.eye(self.shape[1]))
+        cells = self._indices[:, :, None] * len(gram) + self._indices[:, None, :]
+        np.add.at(gram.ravel(), cells.ravel(), ((mixer * weights[:, None]) @ mixer.T).ravel())
+
+    def gram_diagonal(self) -> Array:
+        return self.frame.gram_diagonal(self.feature_weights)
+
+    def num_parameters(self) -> int:
+        """Return the count, or an upper bound for a large basis with dependent features."""
+        return self._num_parameters
+
+    @cached_property
+    def _num_parameters(self) -> int:
+        frame = self.frame
+        if not frame.has_independent_features and self.size * self.dim**2 <= _MAX_TWIN_ENTRIES:
+            return DenseMap(frame.effects(self.settings), self.input_dims).num_parameters()
+        return frame.count_parameters(self.feature_weights > 0)
+
+    @cached_property
+    def _indices(self) -> Array:
+        return self.frame.feature_indices(self.settings)
+
+    @cached_property
+    def _strings(self) -> PauliStrings | None:
+        is_pauli = self.frame.is_orthogonal and set(self.frame.dims) == {2}
+        if not (is_pauli and self.dim in DIMS):
+            return None
+        return PauliStrings(self.dim, self._indices, self._scale)

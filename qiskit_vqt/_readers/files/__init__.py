@@ -1,1 +1,0 @@
-"""Count files, tables and workbooks, read into records."""

@@ -1,1 +1,0 @@
-"""Jobs and their results, live or saved, read into records."""

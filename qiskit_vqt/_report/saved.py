@@ -1,0 +1,151 @@
+"""The saved form of a report."""
+
+import base64
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix
+from scipy.linalg import lapack
+
+from .._data import Pool, data_of, pool_of
+from .._data.saved import Document, decode_complex, decode_records, encode_complex, encode_data
+from .._estimators import decode_estimator, encode_estimator
+from .._estimators.bayesian import Posterior
+from .._statistics.fit_tests import NO_SHOTS, FitTest
+from .._statistics.intervals import checked_confidence
+from .._targets import as_state
+from .._util import Array, InvalidDataError, Matrix, dagger, finite_array
+from .findings import Findings
+
+_MAX_ENTRIES = 2**20
+
+
+def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else convert(value)
+
+
+def _pair(values: Any) -> tuple[float, float]:
+    lower, upper = values
+    return float(lower), float(upper)
+
+
+def _evidence(values: Any) -> dict[str, Any]:
+    basics: dict[str, type] = {"solver": str, "seconds": float}
+    if "gap" in values:
+        basics |= {"gap": float, "iterations": int}
+    return dict(values) | {name: convert(values[name]) for name, convert in basics.items()}
+
+
+# The fields that are saved as they are, and how each is read back.
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "fidelity": _optional(float),
+    "fidelity_bounds": _optional(_pair),
+    "confidence": _optional(float),
+    "entropy": float,
+    "purity": float,
+    "objective": float,
+    "converged": bool,
+    "evidence": _evidence,
+    "bootstrap_fidelities": lambda values: tuple(map(float, values)),
+    "bootstrap_failures": int,
+    "measured_parameters": int,
+    "sees_target": _optional(bool),
+    "suggested_settings": lambda values: tuple(map(str, values)),
+    "notes": lambda values: tuple(map(str, values)),
+}
+
+
+_SLOW = ("entropy_bounds", "unmitigated_fidelity_bounds")
+# These follow from the rest, and are saved for other programs.
+_DERIVED = ("average_gate_fidelity", "certifies_entanglement", "misfit_settings", "quality")
+
+
+def encode_fields(report: Findings, is_complete: bool = True) -> Document:
+    """Return the report and its data. Unless complete, slow figures are there only if known."""
+    saved = {name: getattr(report, name) for name in _CONVERTERS} | {
+        "entropy_confidence": report.entropy_confidence,
+        "posterior": _optional(_encode_posterior)(report._posterior),
+        "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
+        "estimator": encode_estimator(report.estimator),
+        "state": _encode_state(report.state.data),
+        "target": None if report.target is None else _encode_state(as_state(report.target)),
+    }
+    saved |= {name: getattr(report, name) for name in _SLOW if is_complete or name in vars(report)}
+    if is_complete or "_fit_test" in vars(report):
+        test = report._fit_test
+        saved |= {
+            "goodness_of_fit": test.p_value,
+            "misfit": test.misfit,
+            "misfit_rows": [list(pair) for pair in test.worst.items()],
+            "untested": test.reason if test.p_value is None else None,
+            "weak_test": test.is_weak,
+        }
+    if is_complete:
+        saved |= {name: getattr(report, name) for name in _DERIVED}
+    return {"report": saved, "data": encode_data(pool_of(report.data))}
+
+
+def decode_fields(contents: Document) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the report's fields, and the slow figures that it had computed."""
+    if "report" not in contents:
+        raise InvalidDataError("this file holds data and no report; open it with load.")
+    saved = contents["report"]
+    pool = Pool(decode_records(contents["data"]))
+    space = pool.space
+    errors = {name: finite_array(error, "errors") for name, error in saved["errors"].items()}
+    state = _decode_state(saved["state"], "the state", space.dim)
+    if state.ndim != 2 or not DensityMatrix(state).is_valid():
+        raise ValueError("the state is not a density matrix")
+    target = saved["target"] and space.as_qiskit(
+        _decode_state(saved["target"], "the target", space.dim)
+    )
+    values = {name: convert(saved[name]) for name, convert in _CONVERTERS.items()} | {
+        "errors": {name: error if error.ndim else float(error) for name, error in errors.items()},
+        "estimator": decode_estimator(saved["estimator"]),
+        "state": DensityMatrix(state, space.dims),
+        "target": target,
+        "data": data_of(pool),
+        "entropy_confidence": _optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
+        "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], space.dims),
+    }
+    computed = {name: _optional(_pair)(saved[name]) for name in _SLOW if name in saved}
+    if "goodness_of_fit" in saved:
+        rows = range(len(pool.rows))
+        computed["_fit_test"] = FitTest(
+            _optional(float)(saved["goodness_of_fit"]),
+            _optional(float)(saved.get("misfit")),
+            {rows[row]: float(size) for row, size in saved.get("misfit_rows", [])},
+            str(saved.get("untested") or NO_SHOTS),
+            bool(saved.get("weak_test")),
+        )
+    return values, computed
+
+
+def _encode_state(state: Array) -> dict[str, Any]:
+    """Return the entries or, where those would be too many to read again, a B with ρ = BB†."""
+    if state.size <= _MAX_ENTRIES:
+        return encode_complex(state)
+    triangle, order, rank, _ = lapack.zpstrf(state, tol=1e-14, lower=True)
+    return {"factor": encode_complex(np.tril(triangle[:, :rank])[np.argsort(order)])}
+
+
+def _encode_posterior(posterior: Posterior) -> dict[str, Any]:
+    packed = base64.b64encode(posterior.draws.astype("<f4").tobytes()).decode()
+    return {"chains": len(posterior.draws), "draws": packed}
+
+
+def _decode_posterior(saved: dict[str, Any], dims: tuple[int, ...]) -> Posterior:
+    draws = np.frombuffer(base64.b64decode(saved["draws"], validate=True), "<f4")
+    if not (draws.size and np.isfinite(draws).all()):
+        raise ValueError("the posterior's draws are not numbers")
+    return Posterior(draws.reshape(saved["chains"], -1, int(np.prod(dims)) ** 2), dims)
+
+
+def _decode_state(saved: Document, name: str, dim: int) -> Matrix:
+    array = decode_complex(saved.get("factor", saved), name)
+    if "factor" in saved and len(array) == dim:
+        array = array @ dagger(array)
+    if array.shape not in ((dim,), (dim, dim)):
+        raise ValueError(f"{name} does not match the data")
+    return array

@@ -1,1 +1,0 @@
-"""Sampling the posterior over states. Only `posterior` may be imported without JAX."""

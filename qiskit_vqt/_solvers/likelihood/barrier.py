@@ -1,0 +1,82 @@
+"""Newton's method with a log-determinant barrier, for the few small fits on which BFGS crawls.
+
+Those have few effects and eigenvalues that are only just held at zero. The result is a start:
+the caller certifies it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..._measurement.maps import HVEC
+from ..._util import Array, dagger, inner
+from ..numerics import dense_solver
+from .losses import Loss, RateFree
+from .problem import SmoothProblem
+
+_FIRST_WEIGHT, _SHRINK = 0.1, 10
+_STEPS_PER_STAGE = 20
+# Newton's method gets its turn after one BFGS step for each so many of its multiplications.
+_WORK_PER_STEP, _LEAST_STEPS = 3e5, 1000
+
+
+def barrier_pays_after(problem: SmoothProblem) -> float:
+    """Return the number of BFGS steps to try first; infinity where it does not apply."""
+    measured, dim = problem.measured, problem.measured.dim
+    has_more = problem.entropy_weight or problem.linear is not None or measured.inputs > 1
+    if has_more or isinstance(problem.loss, RateFree):
+        return np.inf
+    work = measured.size * dim**2 * (min(measured.size, dim**2) + 16 * dim)
+    return max(_LEAST_STEPS, work / _WORK_PER_STEP)
+
+
+def central_path_factor(problem: SmoothProblem, gap: float, on_step: Callable[[], object]) -> Array:
+    """Return B, where BB† is the point of the central path that has about this gap."""
+    effects, dim = problem.measured.effects(), problem.measured.dim
+    factor, weight = np.eye(dim, dtype=complex) / np.sqrt(dim), _FIRST_WEIGHT
+    while True:
+        # The last stage's stiffness makes the first step follow the path's tangent.
+        stiffness, weight = weight, weight / _SHRINK
+        is_last = weight * dim <= gap
+        for _ in range(_STEPS_PER_STAGE):
+            factor, decrement = _step(problem, effects, factor, weight, stiffness)
+            stiffness = weight
+            on_step()
+            if decrement < (1e-4 if is_last else 0.5):
+                break
+        if is_last:
+            return factor
+
+
+def _step(
+    problem: SmoothProblem, effects: Array, factor: Array, weight: float, stiffness: float
+) -> tuple[Array, float]:
+    """Move BB† to B(1 + X)B†. Return the new B, and the decrement in units of the weight."""
+    loss, shape, unit = problem.loss, problem.measured.shape, np.eye(len(factor)).ravel()
+    rows, trace = HVEC.of(dagger(factor) @ effects @ factor), HVEC.of(dagger(factor) @ factor)
+    probabilities = (rows @ unit).reshape(shape)
+    slopes = loss(probabilities)[1]
+    gradient = slopes.ravel() @ rows - weight * unit
+    gradient -= (gradient @ unit) * trace
+    solve = dense_solver(np.sqrt(_curvatures(loss, probabilities)).reshape(-1, 1) * rows, stiffness)
+    move, restoring = -solve(gradient), solve(trace)
+    move -= (trace @ move) / (trace @ restoring) * restoring
+    values, vectors = np.linalg.eigh(HVEC.matrix(move))
+    change, descent = (rows @ move).reshape(shape), -float(gradient @ move)
+
+    def slope(length: float) -> float:
+        extra = inner(loss(probabilities + length * change)[1] - slopes, change)
+        return extra + weight * length * float((values**2 / (1 + length * values)).sum()) - descent
+
+    length = min(1.0, 0.8 / max(-values[0], 1e-30))
+    if descent > 0 and slope(length) > 0:
+        length = brentq(slope, 0, length, rtol=0.01)
+    moved = factor @ vectors * np.sqrt(1 + length * values)
+    return moved / np.linalg.norm(moved), descent / weight
+
+
+def _curvatures(loss: Loss, probabilities: Array) -> Array:
+    """Return the second derivatives. Each term of a loss has one probability, so one difference."""
+    shift = 1e-5 * np.abs(probabilities) + 1e-12
+    return np.maximum(loss(probabilities + shift)[1] - loss(probabilities)[1], 0) / shift

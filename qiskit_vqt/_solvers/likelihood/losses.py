@@ -1,0 +1,130 @@
+"""Convex misfits between probabilities p and frequencies f. Each is zero at p = f."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..._util import Array, inner
+
+_TINY, _TINY_SINGLE = 1e-100, 1e-15
+_MANY_OUTCOMES = 20_000
+
+
+class Loss(ABC):
+    """A weighted sum over the effects. ``weights`` has one row for each setting."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        self.frequencies, self.weights = frequencies, weights
+
+    @property
+    def curved(self) -> Array:
+        """Where the loss is strictly convex, so that all its minimisers share the probability."""
+        return self.frequencies > 0
+
+    @abstractmethod
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        """Return the value and the gradient."""
+
+    @abstractmethod
+    def best_rate(self, probabilities: Array) -> float:
+        """Return the factor on the probabilities that minimises the loss."""
+
+
+class Multinomial(Loss):
+    """f log(f/p) - f + p: minus the multinomial log-likelihood, and Poisson's for loose effects."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        super().__init__(np.maximum(frequencies, 0), weights)
+        self._weighted = weights * self.frequencies
+        self._total, size = float(self._weighted.sum()), self.frequencies.size
+        is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
+        self._occurred = np.flatnonzero(self.frequencies) if is_sparse else slice(None)
+        self._typed: dict[np.dtype[Any], tuple[Array, Array]] = {}
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        if probabilities.size > _MANY_OUTCOMES:
+            return self._of_many(probabilities)
+        ratios = self.frequencies / _positive(probabilities)
+        gradient = self.weights * (1 - ratios)
+        logs = np.log(np.maximum(ratios, _TINY))
+        return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
+
+    def _of_many(self, probabilities: Array) -> tuple[float, Array]:
+        """Return the same in the probabilities' precision, skipping empty cells if most are."""
+        kind, occurred = probabilities.dtype, self._occurred
+        if kind not in self._typed:
+            # An empty cell's logarithm has no weight, so any frequency will do there.
+            frequencies = np.where(self.frequencies > 0, self.frequencies, 1).ravel()[occurred]
+            self._typed[kind] = (
+                frequencies.astype(kind),
+                self._weighted.ravel()[occurred].astype(kind),
+            )
+        frequencies, weighted = self._typed[kind]
+        positive = _positive(probabilities.ravel()[occurred])
+        terms = frequencies / positive
+        np.multiply(np.log(terms, out=terms), weighted, out=terms)
+        value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum() + terms.sum()
+        gradient = np.broadcast_to(self.weights.astype(kind), probabilities.shape).copy()
+        gradient.ravel()[occurred] -= np.divide(weighted, positive, out=positive)
+        return float(value - self._total), gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        return float(self._total / (self.weights * probabilities).sum())
+
+
+class Gaussian(Loss):
+    """(p - f)² / 2p: minus the logarithm of the paper's Gaussian likelihood."""
+
+    def __init__(self, frequencies: Array, weights: Array) -> None:
+        super().__init__(np.maximum(frequencies, 0), weights)
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        ratios = self.frequencies / _positive(probabilities)
+        shortfall = self.weights * (1 - ratios) / 2
+        return inner(shortfall, probabilities - self.frequencies), shortfall * (1 + ratios)
+
+    def best_rate(self, probabilities: Array) -> float:
+        inverse = (self.weights * self.frequencies**2 / _positive(probabilities)).sum()
+        return float(np.sqrt(inverse / (self.weights * probabilities).sum()))
+
+
+class LeastSquares(Loss):
+    """(p - f)² / 2: the paper's least-squares form of MaxEnt."""
+
+    @property
+    def curved(self) -> Array:
+        return np.ones(self.frequencies.shape, dtype=bool)
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        misfit = probabilities - self.frequencies
+        gradient = self.weights * misfit
+        return inner(gradient, misfit) / 2, gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        weighted = self.weights * probabilities
+        return inner(weighted, self.frequencies) / inner(weighted, probabilities)
+
+
+class RateFree(Loss):
+    """Another loss, minimised over an unknown overall rate."""
+
+    def __init__(self, loss: Loss) -> None:
+        super().__init__(loss.frequencies, loss.weights)
+        self._loss = loss
+
+    @property
+    def curved(self) -> Array:
+        return self._loss.curved
+
+    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+        rate = self.best_rate(probabilities)
+        value, gradient = self._loss(rate * probabilities)
+        return value, rate * gradient
+
+    def best_rate(self, probabilities: Array) -> float:
+        return self._loss.best_rate(probabilities)
+
+
+def _positive(probabilities: Array) -> Array:
+    return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)

@@ -1,0 +1,44 @@
+"""The nearest density matrix to each of a series of slowly changing matrices."""
+
+from functools import partial
+from math import isqrt
+
+import numpy as np
+
+from ..._measurement.maps import HVEC, hvec_times
+from ..._util import Array, project_to_simplex
+from .eigen import krylov_space
+
+_TRACKED_DIM = 128
+_SPARE_VECTORS = 8
+_LEAST_DEPTH, _MOST_DEPTH = 3, 5
+
+
+class StateProjector:
+    """Only the top eigenvectors matter, so a few Krylov steps from the last ones find them.
+
+    The answer is always a state. Its error shrinks with the change between matrices.
+    """
+
+    def __init__(self) -> None:
+        self._tracked: Array | None = None
+
+    def __call__(self, hvec: Array) -> Array:
+        """Return B, where BB† is the projection of the matrix with these plain coordinates."""
+        dim, basis, block = isqrt(hvec.size), None, self._tracked
+        if block is None:
+            matrix = HVEC.matrix(hvec)
+        else:
+            basis, matrix = krylov_space(partial(hvec_times, hvec), block, _depth(*block.shape))
+        values, vectors = np.linalg.eigh(matrix)
+        spectrum = project_to_simplex(values)
+        rank = int(np.count_nonzero(spectrum))
+        width = rank + max(_SPARE_VECTORS, rank // 4)
+        top = vectors[:, -width:] if basis is None else basis @ vectors[:, -width:]
+        is_narrow = dim >= _TRACKED_DIM and _depth(dim, width) >= _LEAST_DEPTH
+        self._tracked = top if is_narrow else None
+        return top[:, -rank:] * np.sqrt(spectrum[-rank:])
+
+
+def _depth(dim: int, width: int) -> int:
+    return min(_MOST_DEPTH, dim // (3 * width))

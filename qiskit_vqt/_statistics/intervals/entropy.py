@@ -1,0 +1,213 @@
+"""A confidence interval for the true entropy. docs/statistics.md has the proofs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import Bounds, minimize, minimize_scalar
+
+from ..._data import AnyData, ObservationTable, observations_of
+from ..._measurement.maps import MeasurementMap
+from ..._measurement.readout import clopper_pearson
+from ..._solvers.likelihood import SmoothProblem, solve_factored
+from ..._solvers.numerics import without_marginal_term
+from ..._util import (
+    MAX_FULL_RANK_DIM,
+    Array,
+    InvalidDataError,
+    blas_threads_for,
+    from_spectrum,
+    inner,
+    log_sum_exp,
+    progress_bar,
+    spectrum_entropy,
+    warn,
+)
+from ..readout import calibration_margin, interval_warnings, robust_ratios, shot_noise_risk
+from ..splitting import split_shots
+from .conditions import checked_confidence, why_not_counts
+from .purity import LinearEstimate
+
+# The shots are dealt into hands of these shares. Each settles bets that the earlier ones chose.
+_FOLDS = (0.3, 0.3, 0.4)
+# The weights on entropy of the fits that are bet on and against, times √counts.
+_WEIGHTS = (0.2, 0.6, 1.5, 6.0)
+_TESTED_PAIRS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
+# How far, in nats of entropy, those fits may be from their optimum.
+_SLACK = 5e-3
+# Stopping early costs only width, and exp(-100) is far below any probability that shots resolve.
+_MAX_GIBBS_STEPS, _MAX_GIBBS_WEIGHT = 200, 100
+
+
+def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, float]:
+    """Return (lower, upper) in bits, which hold the true entropy with at least this confidence.
+
+    The interval covers both shot noise and all that was not measured, and needs no target. It
+    assumes independent shots, settings chosen without looking at these counts, and a
+    measurement that is exact but for the stated uncertainty of its readout errors. The lower end is
+    0 unless nearly every parameter of a state was measured. For a process, it is the entropy of the
+    Choi state.
+
+    >>> data = TomographyData.from_counts({letter: {"0": 500, "1": 500} for letter in "ZXY"})
+    >>> [round(end, 1) for end in entropy_bounds(data)]
+    [1.0, 1.0]
+
+    It costs a few likelihood fits of full rank, and goes up to 10 qubits.
+    """
+    observations, level = observations_of(data), checked_confidence(confidence)
+    if reason := why_no_entropy_bounds(observations):
+        raise InvalidDataError(f"there is no entropy interval: {reason}")
+    bounds = entropy_interval(observations, level)
+    for message in interval_warnings(observations, "entropy", bounds):
+        warn(message)
+    return bounds or whole_range(observations)
+
+
+def whole_range(observations: ObservationTable) -> tuple[float, float]:
+    """Return the interval that says nothing."""
+    return 0.0, float(np.log2(observations.measured.dim))
+
+
+def why_no_entropy_bounds(observations: ObservationTable) -> str | None:
+    """Return the reason that the interval does not apply, if there is one."""
+    if observations.measured.dim > MAX_FULL_RANK_DIM:
+        return "it needs fits of full rank, which stop at 10 qubits. A marginal has one."
+    return why_not_counts(observations)
+
+
+def entropy_interval(
+    observations: ObservationTable, confidence: float
+) -> tuple[float, float] | None:
+    """Return the interval, for data that it applies to; None if its ends cross."""
+    risk, lower = 1 - confidence, 0.0
+    with blas_threads_for(observations.measured.dim):
+        # The design alone decides whether there is a lower end to spend half of the risk on.
+        if estimate := LinearEstimate.of(observations.independent):
+            risk /= 2
+            lower = _least_entropy(estimate.largest_purity(observations, risk))
+        upper = (
+            _upper_end if observations.independent is observations else _upper_end_of_shared_shots
+        )(observations, risk)
+    # The ends cross only when one has failed, or when no state explains the counts.
+    return (float(lower / np.log(2)), float(upper / np.log(2))) if lower <= upper else None
+
+
+def _least_entropy(purity: float) -> float:
+    """Return the least entropy at this purity: of equal eigenvalues and one smaller one."""
+    if purity >= 1:
+        return 0.0
+    count = int(1 / purity)
+    large = (count + np.sqrt(max(0.0, count * ((count + 1) * purity - 1)))) / (count * (count + 1))
+    return spectrum_entropy(np.array([large] * count + [1 - count * large]))
+
+
+def _upper_end(observations: ObservationTable, risk: float) -> float:
+    measured, outcomes = observations.measured, observations.measured.shape[1]
+    folds, known = _folds(observations), None
+    calibration_risk = shot_noise_risk(observations, risk / len(_TESTED_PAIRS))
+    log_ratios = np.full(len(_TESTED_PAIRS), np.log(risk / len(_TESTED_PAIRS) - calibration_risk))
+    mean_weights, tested_shots = np.zeros((len(_TESTED_PAIRS), *measured.shape)), 0
+    with progress_bar("Entropy bounds", len(folds) - 1, "hand") as bar:
+        for turn, fold in enumerate(folds[1:], 1):
+            if not (training := _observed(observations, folds[:turn].sum(axis=0))):
+                continue
+            known = _entropy_path(training, known)
+            predicted = [np.maximum(training.expected(state), 1e-300) for state in known]
+            shots = fold.sum(axis=1, keepdims=True) if observations.rate_known else fold.sum()
+            tested_shots += fold.sum()
+            for pair, (near, far) in enumerate(_TESTED_PAIRS):
+                ratios = np.clip(predicted[near] / predicted[far], 1e-9, 1e9)
+                robust, scale = robust_ratios(observations, ratios)
+                log_ratios[pair] += inner(fold[:, :outcomes], np.log(robust))
+                mean_weights[pair] += scale * shots * (ratios - 1)
+            bar.update()
+    ends = [float(np.log(measured.dim))]
+    for log_ratio, weights in zip(log_ratios, mean_weights, strict=True) if tested_shots else ():
+        if observations.rate_known:
+            margin = calibration_margin(observations, weights, calibration_risk)
+            values = np.linalg.eigvalsh(_balanced(measured, weights, known)) + margin - log_ratio
+        else:
+            # Given their total, the counts are multinomial with the effects' shares.
+            excess = weights / tested_shots - np.expm1(log_ratio / tested_shots)
+            values = np.linalg.eigvalsh(measured.adjoint(observations.weights * excess))
+        ends.append(_most_entropy(values))
+    return min(ends)
+
+
+def _upper_end_of_shared_shots(observations: ObservationTable, risk: float) -> float:
+    """Return the most entropy with each probability above a limit of its own, by Bonferroni.
+
+    Shots cannot be split without knowing who shares them. Here any weights λ ≥ 0 on the effects
+    give the bound ln tr exp(Σ λE) - Σ λ limit, by Gibbs' principle, so the search need not end.
+    """
+    assert observations.shots is not None
+    measured = observations.measured
+    limits, _ = clopper_pearson(
+        observations.frequencies * observations.shots, observations.shots, risk / measured.size
+    )
+
+    def bound(weights: Array) -> tuple[float, Array]:
+        values, vectors = np.linalg.eigh(measured.adjoint(weights.reshape(measured.shape)))
+        log_trace = log_sum_exp(values)
+        gradient = measured.forward(from_spectrum(np.exp(values - log_trace), vectors)) - limits
+        return log_trace - inner(weights, limits), gradient.ravel()
+
+    start, options = np.zeros(measured.size), {"maxfun": _MAX_GIBBS_STEPS}
+    best = minimize(bound, start, jac=True, bounds=Bounds(0, _MAX_GIBBS_WEIGHT), options=options)
+    return min(float(best.fun), float(np.log(measured.dim)))
+
+
+def _balanced(measured: MeasurementMap, weights: Array, fits: list[Array] | None) -> Array:
+    """Return the staked effects, less a part whose mean is zero in every channel."""
+    matrix = measured.adjoint(weights)
+    if measured.inputs == 1 or fits is None:
+        return matrix
+    values, vectors = np.linalg.eigh(fits[2])
+    return without_marginal_term(matrix, vectors * np.sqrt(np.maximum(values, 0)), measured.inputs)
+
+
+def _folds(observations: ObservationTable) -> Array:
+    assert observations.shots is not None
+    counts = np.rint(observations.frequencies * observations.shots).astype(np.int64)
+    if counts.shape[1] == 1 and observations.rate_known:
+        # The trials that missed a single effect are shots too.
+        counts = np.hstack(
+            [counts, np.maximum(np.rint(observations.shots).astype(np.int64) - counts, 0)]
+        )
+    return split_shots(counts, _FOLDS)
+
+
+def _observed(observations: ObservationTable, counts: Array) -> ObservationTable | None:
+    """Return some of the counts as data of their own, unless there are none."""
+    hits = counts[:, : observations.measured.shape[1]]
+    if not hits.any():
+        return None
+    shots = (
+        counts.sum(axis=1, keepdims=True)
+        if observations.rate_known
+        else observations.weights * counts.sum()
+    )
+    shots = np.maximum(shots, 1e-9)
+    return replace(observations, frequencies=hits / shots, shots=shots)
+
+
+def _entropy_path(training: ObservationTable, starts: list[Array] | None) -> list[Array]:
+    """Return fits with ever more weight on entropy. Poor ones cost width, and never validity."""
+    states: list[Array] = []
+    for level in reversed(range(len(_WEIGHTS))):
+        weight = _WEIGHTS[level] / np.sqrt(training.exposure)
+        problem = SmoothProblem(training.measured, training.loss(), entropy_weight=weight)
+        start = starts[level] if starts else next(iter(states), None)
+        states.insert(0, solve_factored(problem, _SLACK * weight, start, "Entropy bounds").state)
+    return states
+
+
+def _most_entropy(values: Array) -> float:
+    """Return the most entropy of a state with tr(Wρ) ≥ 0, from the eigenvalues of W.
+
+    By Gibbs' principle it is at most ln tr exp(βW) for every β ≥ 0.
+    """
+    if values[-1] < 0:
+        return -np.inf
+    scaled = values / max(np.abs(values).max(), 1e-300)
+    best = minimize_scalar(lambda log: log_sum_exp(np.exp(log) * scaled), bounds=(-12, 25))
+    return float(best.fun)

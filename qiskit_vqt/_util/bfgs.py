@@ -1,0 +1,118 @@
+"""BFGS, with limited or full memory, whose line search reads slopes.
+
+Near a minimum, values differ by the square of the gradient, so a search that compares values
+(such as SciPy's) stops at a gradient of 1e-8. Slopes stay accurate far below that.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dsymv, dsyr2
+
+from .arrays import Array
+
+Function = Callable[[Array], tuple[float, Array]]
+
+_MEMORY = 12
+# BFGS corrects a guess that is too large sooner than one that is too small.
+_FIRST_SCALE = 10
+_MAX_TRIALS = 25
+
+
+class LimitedMemory:
+    """The inverse Hessian, from the last few steps."""
+
+    def __init__(self) -> None:
+        self._history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+
+    def learn(self, move: Array, change: Array, curvature: float) -> None:
+        """Take in a step, the change of gradient over it, and their inner product."""
+        self._history.append((move, change, curvature))
+
+    def direction(self, gradient: Array) -> Array:
+        """Return the quasi-Newton step."""
+        direction, history = -gradient, self._history
+        if not history:
+            return direction / max(4.0, 4 * float(np.linalg.norm(gradient)))
+        shares = []
+        for move, change, curvature in reversed(history):
+            shares.append(ddot(move, direction) / curvature)
+            direction = daxpy(change, direction, a=-shares[-1])
+        _, change, curvature = history[-1]
+        direction *= curvature / ddot(change, change)
+        for (move, change, curvature), share in zip(history, reversed(shares), strict=True):
+            direction = daxpy(move, direction, a=share - ddot(change, direction) / curvature)
+        return direction
+
+
+class FullMemory(LimitedMemory):
+    """The inverse Hessian as a matrix: for few variables it is cheaper, and forgets nothing."""
+
+    _inverse: Array | None = None
+
+    def learn(self, move: Array, change: Array, curvature: float) -> None:
+        if self._inverse is None:
+            scale = _FIRST_SCALE * curvature / ddot(change, change)
+            self._inverse = scale * np.eye(len(move), order="F")
+        image = dsymv(1 / curvature, self._inverse, change)
+        image = daxpy(move, image, a=-(1 + ddot(change, image)) / (2 * curvature))
+        self._inverse = dsyr2(-1.0, move, image, a=self._inverse, overwrite_a=True)
+
+    def direction(self, gradient: Array) -> Array:
+        if self._inverse is None:
+            return super().direction(gradient)
+        return dsymv(-1.0, self._inverse, gradient)
+
+
+def minimise_bfgs(
+    function: Function,
+    point: Array,
+    steps: int,
+    tolerance: float,
+    kind: type[LimitedMemory] = LimitedMemory,
+    rounding: float = 1e-13,
+) -> tuple[Array, int]:
+    """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them."""
+    value, gradient = function(point)
+    memory = kind()
+    for step in range(steps):
+        if ddot(gradient, gradient) <= tolerance**2:
+            return point, step
+        found = _search(function, point, value, gradient, memory.direction(gradient), rounding)
+        if found is None:
+            return point, step
+        move, change = found[0] - point, found[2] - gradient
+        point, value, gradient = found
+        curvature = ddot(move, change)
+        if curvature > 0:
+            memory.learn(move, change, curvature)
+    return point, steps
+
+
+def _search(
+    function: Function,
+    point: Array,
+    value: float,
+    gradient: Array,
+    direction: Array,
+    rounding: float,
+) -> tuple[Array, float, Array] | None:
+    """Return a point that meets the approximate Wolfe conditions, with its value and gradient."""
+    slope = ddot(gradient, direction)
+    if not slope < 0:
+        return None
+    short, long, length = 0.0, np.inf, 1.0
+    ceiling = value + rounding * (1 + abs(value))
+    for _ in range(_MAX_TRIALS):
+        trial = point + length * direction
+        trial_value, trial_gradient = function(trial)
+        trial_slope = ddot(trial_gradient, direction)
+        if not (trial_value <= ceiling and trial_slope <= -0.9 * slope):
+            long = length
+        elif trial_slope < 0.95 * slope:
+            short = length
+        else:
+            return trial, trial_value, trial_gradient
+        length = 4 * length if np.isinf(long) else short + 0.35 * (long - short)
+    return None
