@@ -1,6 +1,7 @@
 """Every example in the docstrings, the manual and the tutorials."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -18,14 +19,31 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def test_docstrings():
-    runner = doctest.DocTestRunner()
+def public_members():
+    """Yield each public name, and each public method that a public class has from this package."""
     for name in qiskit_vqt.__all__:
-        thing = getattr(qiskit_vqt, name)
-        for test in doctest.DocTestFinder().find(thing, name, False, dict(vars(qiskit_vqt))):
-            runner.run(test)
-    assert runner.tries >= 10
+        yield name, (thing := getattr(qiskit_vqt, name))
+        for member, method in (
+            inspect.getmembers(thing, inspect.isroutine) if isinstance(thing, type) else ()
+        ):
+            if member[0] != "_" and getattr(method, "__module__", "").startswith("qiskit_vqt"):
+                yield f"{name}.{member}", method
+
+
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for text, name in {thing.__doc__: name for name, thing in public_members()}.items():
+        runner.run(parser.get_doctest(text or "", dict(vars(qiskit_vqt)), name, None, None))
+    assert runner.tries >= 50
     assert runner.failures == 0
+
+
+@pytest.mark.parametrize("name", [n for n in qiskit_vqt.__all__ if n.islower()])
+def test_a_public_function_documents_its_arguments_result_and_errors(name):
+    function = getattr(qiskit_vqt, name)
+    wanted = [f"{each}:" for each in inspect.signature(function).parameters]
+    assert [x for x in (*wanted, "Returns:", "Raises:", ">>>") if x not in function.__doc__] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from qiskit import QuantumCircuit
 from qiskit_experiments.exceptions import AnalysisError
 from threadpoolctl import threadpool_info
 
@@ -107,3 +108,28 @@ def test_every_public_name_has_its_source(name):
 def test_work_without_end_is_refused(options, limit):
     with pytest.raises(qiskit_vqt.InvalidDataError, match=limit):
         reconstruct(simulated_data(2)[0], **options)
+
+
+def test_bad_input_is_a_value_error_and_keeps_its_message():
+    with pytest.raises(ValueError, match=r'^setting "Z" has the outcome "00"'):
+        qiskit_vqt.load({"Z": {"00": 1}})
+
+
+def test_every_warning_is_ours_and_points_at_the_users_line(write):
+    measured = QuantumCircuit(1).measure_all(inplace=False)
+    conflicting = qiskit_vqt.TomographyData.from_counts([("Z", {"0": 99}), ("Z", {"1": 99})])
+    impossible = conflicting.from_counts({"Z": {"0": 999}}).with_readout([[0.8, 0.2], [0.2, 0.8]])
+    for call in (
+        lambda: reconstruct(conflicting),
+        lambda: qiskit_vqt.fidelity_bounds(impossible, [1, 0]),
+        lambda: qiskit_vqt.load_all(write("setting,0,1,notes\nZ,9,1,a b\nX,5,5,")),
+        lambda: qiskit_vqt.PartialStateTomography(measured, 1),
+        lambda: qiskit_vqt.SubsystemTomography(measured, [[0]]),
+    ):
+        with pytest.warns(UserWarning, match=".") as caught:
+            call()
+        assert {(w.category, w.filename) for w in caught} == {
+            (qiskit_vqt.TomographyWarning, __file__)
+        }
+    sources = Path(qiskit_vqt.__file__).parent.rglob("*.py")
+    assert [p.name for p in sources if "warnings.warn" in p.read_text("utf-8")] == ["errors.py"]

@@ -11,7 +11,9 @@ from .._io import load
 from .._reconstruct import reconstruct
 from .._util import TomographyError, whole_number
 
+# A seventh of the settings: the stock fit is plainly off, and it all takes seconds.
 _QUBITS, _SETTINGS, _SHOTS = 4, 12, 2000
+# A poor but realistic gate, so that the state is visibly mixed.
 _CX_ERROR = 0.03
 
 
@@ -25,12 +27,15 @@ def run(options: argparse.Namespace) -> None:
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-    seed, circuit, noise = whole_number(options.seed, "the seed"), _circuit(), NoiseModel()
+    seed = whole_number(options.seed, "the seed")
+    circuit = _circuit()
+    noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(_CX_ERROR, 2), "cx")
     backend = AerSimulator(method="density_matrix", noise_model=noise)
     probe = circuit.copy()
     probe.save_density_matrix()
-    truth, target = backend.run(probe).result().data()["density_matrix"], Statevector(circuit)
+    truth = backend.run(probe).result().data()["density_matrix"]
+    target = Statevector(circuit)
 
     experiment = PartialStateTomography(circuit, _SETTINGS, seed=seed, analysis=None)
     result = experiment.run(backend, backend_run=True, shots=_SHOTS, seed_simulator=seed)

@@ -7,11 +7,11 @@ import os
 import re
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from .._data import AnyData, TomographyData, observations_of
 from .._estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator, as_estimator
 from .._io import LoadOptions, read_literal, read_states, read_target
+from .._measurement.readout import ReadoutLike
 from .._reconstruct import reconstruct
 from .._report import Report
 from .._util import InvalidDataError, located, malformed_as, printable, write_atomically
@@ -182,7 +182,7 @@ def _same_file(first: str, second: str) -> bool:
     return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _read_readout(path: str) -> Any:
+def _read_readout(path: str) -> ReadoutLike:
     with located(path), malformed_as("this is not a readout calibration"):
         given = read_literal(path)
         is_by_qubit = isinstance(given, dict) and "qubits" not in given
@@ -199,7 +199,7 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
 
 
-def _settings(text: str) -> list[Any]:
+def _settings(text: str) -> list[str | tuple[str, ...] | None]:
     entries = [None if word.lower() in ("none", "-") else word for word in _words(text)]
     return [tuple(each.split(":", 1)) if each and ":" in each else each for each in entries]
 

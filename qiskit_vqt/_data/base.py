@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from .._measurement import JointBasis, Outcomes
-from .._measurement.readout import ReadoutSource
+from .._measurement.readout import ReadoutLike, ReadoutSource
 from .._targets import StateSpace
 from .._util import InvalidDataError, Reduction, reduced
 from .mitigation import with_readout_errors, with_uncertainty
@@ -40,7 +40,7 @@ class Data:
 
     def with_readout(
         self,
-        readout: Any,
+        readout: ReadoutLike,
         *,
         physical_qubits: Sequence[int] | None = None,
         preparation_error: float | None = None,
@@ -62,6 +62,17 @@ class Data:
                 calibration, and not a wrong reading. The default is 0.
             readout_tolerance: Each true rate is within this factor of the one that is given. The
                 default is 2 for reported rates, and otherwise 1, which means no further error.
+
+        Returns:
+            New data. The counts are not changed.
+
+        Raises:
+            InvalidDataError: If the errors do not cover these qubits, or the data are not counts
+                of bases of qubits.
+
+        >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+        >>> data.with_readout({"0": {"0": 980, "1": 20}, "1": {"0": 50, "1": 950}})
+        <TomographyData: 1 qubit, 1 of 3 settings, 100 shots, readout mitigated>
         """
         source = ReadoutSource(readout)
         records = [
@@ -70,7 +81,20 @@ class Data:
         return type(self)(Pool(with_uncertainty(records, preparation_error, readout_tolerance)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the data as versioned JSON, atomically, unless :func:`load` would refuse it."""
+        """Write the data as versioned JSON, which :func:`load` reads back.
+
+        Args:
+            path: The file, which is replaced in one step.
+
+        Raises:
+            InvalidDataError: If it could not be read again. Nothing is written then.
+            OSError: If it cannot be written.
+
+        >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+        >>> data.save("data.json")
+        >>> load("data.json").counts == data.counts
+        True
+        """
         write_document(path, {"data": encode_data(self._pool)}, self.__json_decode__)
 
     def __json_encode__(self) -> Document:

@@ -19,7 +19,8 @@ def with_readout_errors(
             "readout errors apply to the counts of Pauli settings and other bases of qubits; "
             "for other data, put them in the effects."
         )
-    width, qubits = len(record.setting), record.qubits
+    width = len(record.setting)
+    qubits = record.qubits
     if physical_qubits is not None:
         qubits = tuple(qubit_list(physical_qubits, "physical_qubits", width))
     readout = source.readout(width, qubits, bool(record.is_twirled), record.ran_directly)

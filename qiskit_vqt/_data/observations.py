@@ -11,7 +11,7 @@ from .._measurement.maps import DenseMap, MeasurementMap
 from .._measurement.readout import Readout
 from .._solvers.likelihood import LeastSquares, Loss, Multinomial, RateFree
 from .._targets import StateSpace
-from .._util import Array, Indices
+from .._util import Indices, Matrix, Table
 from .repeats import Agreement
 from .sharing import most_together
 
@@ -26,11 +26,16 @@ class ObservationTable:
     """
 
     measured: MeasurementMap
-    frequencies: Array
-    shots: Array | None
+    frequencies: Table
+    shots: Table | None
     model: MeasurementModel
     other_effects: DenseMap | None = None
     agreement: Agreement | None = None
+
+    @property
+    def dim(self) -> int:
+        """The order of the density matrix."""
+        return self.measured.dim
 
     @property
     def rate_known(self) -> bool:
@@ -62,7 +67,7 @@ class ObservationTable:
         return replace(self, measured=model.maps()[0], model=model)
 
     @cached_property
-    def sharing(self) -> Array:
+    def sharing(self) -> Table:
         """For each row, how many rows may have been computed from one of its shots."""
         strings = self.pauli_strings
         return np.ones((self.measured.shape[0], 1)) if strings is None else most_together(strings)
@@ -79,7 +84,7 @@ class ObservationTable:
         return replace(self, shots=self.shots / self.sharing)
 
     @property
-    def pauli_settings(self) -> Array | None:
+    def pauli_settings(self) -> Indices | None:
         """The settings as rows of indices, if they are measurements of a state's Z, X and Y."""
         model = self.model
         return model.settings if model.basis.is_pauli and not model.preparations else None
@@ -90,7 +95,7 @@ class ObservationTable:
         return self.model.settings if isinstance(self.model.basis, PauliStringBasis) else None
 
     @cached_property
-    def weights(self) -> Array:
+    def weights(self) -> Table:
         """Each row's shots, as a share of all the counts that a maximally mixed state gives."""
         shots = np.ones((self.measured.shape[0], 1)) if self.shots is None else self.shots
         return shots / (shots * self._flat_totals).sum()
@@ -109,12 +114,12 @@ class ObservationTable:
         loss = kind(self.frequencies, weights)
         return loss if self.rate_known else RateFree(loss)
 
-    def expected(self, state: Array) -> Array:
+    def expected(self, state: Matrix) -> Table:
         """Return the frequencies that the state predicts."""
         probabilities = np.maximum(self.measured.forward(state), 0)
         return probabilities * (1 if self.rate_known else self.loss().best_rate(probabilities))
 
-    def resampled(self, expected: Array, rng: np.random.Generator) -> "ObservationTable":
+    def resampled(self, expected: Table, rng: np.random.Generator) -> "ObservationTable":
         """Return the same experiment, run again with these true frequencies. Needs shots."""
         assert self.shots is not None
         expected = np.maximum(expected, 0)
@@ -128,7 +133,7 @@ class ObservationTable:
             return drawn
         return drawn.with_readouts(self.model.recalibrated(rng).readouts)
 
-    def _single_frequencies(self, expected: Array, rng: np.random.Generator) -> Array:
+    def _single_frequencies(self, expected: Table, rng: np.random.Generator) -> Table:
         """Draw single effects: binomial trials or, at an unknown rate, Poisson counts."""
         assert self.shots is not None
         if self.rate_known:
@@ -147,7 +152,7 @@ class ObservationTable:
         return counts / self.shots
 
     @cached_property
-    def _flat_totals(self) -> Array:
+    def _flat_totals(self) -> Table:
         measured = self.measured
         if measured.shape[1] > 1:
             return np.ones((measured.shape[0], 1))

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 from .._measurement import clean_label, outcomes_of, preparation_of
-from .._targets import ChoiSpace, size_in_words
-from .._util import InvalidDataError, check_process, located, quoted
+from .._targets import ChoiSpace, TargetLike, size_in_words
+from .._util import InvalidDataError, Json, check_process, located, quoted
 from .base import Data, counts_by, describe
-from .inputs import are_certainties, pairs_in, run_records
+from .inputs import Counts, are_certainties, pairs_in, run_records
 from .pooling import Pool
 from .state import TomographyData
+
+# A preparation, as a label or a state, and a setting.
+CircuitKey: TypeAlias = tuple[str | TargetLike, str]
 
 
 class ProcessData(Data):
@@ -24,9 +27,9 @@ class ProcessData(Data):
     @classmethod
     def from_counts(
         cls,
-        counts: Mapping[tuple[Any, str], Any] | Iterable[tuple[tuple[Any, str], Any]],
+        counts: Mapping[CircuitKey, Counts] | Iterable[tuple[CircuitKey, Counts]],
         *,
-        shots: float | Mapping[tuple[Any, str], float] | None = None,
+        shots: float | Mapping[CircuitKey, float] | None = None,
     ) -> Self:
         """Return the data of preparations and Pauli settings. The rightmost letter is qubit 0.
 
@@ -36,10 +39,18 @@ class ProcessData(Data):
                 any vector, density matrix or circuit. Repeats are compared, and add up.
             shots: The shots of each circuit, if the values are probabilities.
 
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If a circuit cannot be read, or has over 5 qubits.
+
         >>> ProcessData.from_counts({("0+", "XZ"): {"00": 48, "11": 52}, ("1r", "ZZ"): {"01": 9}})
         <ProcessData: process on 2 qubits, 2 circuits, 109 shots>
         """
-        pairs, inputs, runs = pairs_in(counts, "counts"), [], []
+        pairs = pairs_in(counts, "counts")
+        inputs = []
+        runs = []
         for position, (key, outcomes) in enumerate(pairs):
             if not isinstance(key, tuple | list) or len(key) != 2:
                 raise InvalidDataError(
@@ -111,7 +122,7 @@ def circuit_labels(pool: Pool) -> list[tuple[str, str]] | None:
     return list(zip(inputs, settings, strict=True)) if len(inputs) == len(settings) else None
 
 
-def _shots_of(key: Any, shots: Mapping[Any, float]) -> float | None:
+def _shots_of(key: Json, shots: Mapping[CircuitKey, float]) -> float | None:
     try:
         return shots.get(tuple(key))
     except TypeError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._measurement import Basis, Outcomes, Preparation
 from .._measurement.readout import Readout
-from .._util import Array, Indices, Table
+from .._util import Indices, Table
 
 # What tells one state from the others of its source: pairs such as ("sweep point", 2).
 Key = tuple[tuple[str, Any], ...]
@@ -104,7 +104,7 @@ def with_notes(records: Iterable[Record], *notes: str) -> list[Record]:
     return [replace(each, notes=each.notes + notes) if notes else each for each in records]
 
 
-def whole_where_close(counts: Array) -> Array:
+def whole_where_close(counts: Table) -> Table:
     """Return counts without the rounding error of frequency times shots."""
     whole = np.rint(counts)
     return np.where(np.isclose(counts, whole, rtol=1e-13, atol=0), whole, counts)

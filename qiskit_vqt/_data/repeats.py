@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._measurement import Outcomes
-from .._util import Array
+from .._util import Numbers, Table
 from .records import Record
 
 # Pearson's statistic follows its law, far into the tail, only with about this many in each cell.
 _LEAST_EXPECTED = 5
+# Enough to fill the cell of an outcome whose probability is 1/4.
 _LEAST_SHOTS = 4 * _LEAST_EXPECTED
+# More runs are joined, since each one costs the test power.
 _MAX_RUNS = 64
 
 
@@ -62,13 +64,17 @@ def _compare_repeats(rows: Mapping[int, Sequence[Outcomes]]) -> Agreement | None
     The outcomes are compared whole, and site by site, which keeps its power when few outcomes
     occur twice. The p-value is Bonferroni's, over the rows' sum and all the single tests.
     """
-    p_values, misfits, statistic, freedom = [], {}, 0.0, 0
+    p_values = []
+    misfits = {}
+    statistic = 0.0
+    freedom = 0
     for row, repeats in rows.items():
         runs = _large_runs(repeats)
         if len(runs) < 2:
             continue
         whole, *by_site = map(_homogeneity, _tables(runs))
-        statistic, freedom = statistic + whole[0], freedom + whole[1]
+        statistic = statistic + whole[0]
+        freedom = freedom + whole[1]
         tests = [test for test in (whole, *by_site) if test[1]]
         if tests:
             p_values += [chdtrc(degrees, value) for value, degrees, _ in tests]
@@ -101,7 +107,7 @@ def _large_runs(repeats: Sequence[Outcomes]) -> list[Outcomes]:
     return [Outcomes.joined(group) for group in groups]
 
 
-def _tables(runs: Sequence[Outcomes]) -> list[Array]:
+def _tables(runs: Sequence[Outcomes]) -> list[Numbers]:
     """Return counts (runs, outcomes): of whole outcomes, and then of each site's."""
     joined = Outcomes.joined(runs)
     first, which = joined.classes()
@@ -115,7 +121,7 @@ def _tables(runs: Sequence[Outcomes]) -> list[Array]:
     return tables
 
 
-def _homogeneity(table: Array) -> tuple[float, int, float]:
+def _homogeneity(table: Table) -> tuple[float, int, float]:
     """Return Pearson's statistic, its degrees of freedom, and the distance beyond shot noise."""
     shots, totals = table.sum(axis=1, keepdims=True), table.sum(axis=0)
     least = _LEAST_EXPECTED * shots.sum() / shots.min()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._util import Array
+from .._util import Indices, Matrix, Table, Vector
 
 # A qubit's settings Z, X and Y each read the identity and their own Pauli.
 _READS = np.hstack([np.ones((3, 1), dtype=np.int32), np.eye(3, dtype=np.int32)])
@@ -10,7 +10,7 @@ _READS = np.hstack([np.ones((3, 1), dtype=np.int32), np.eye(3, dtype=np.int32)])
 _EXACT_SUM = 1e-9
 
 
-def most_together(strings: Array) -> Array:
+def most_together(strings: Indices) -> Table:
     """Return for each Pauli string the most of these strings that one setting reads with it.
 
     An Estimator measures the strings that commute qubit by qubit in one circuit, and its result
@@ -27,7 +27,7 @@ def most_together(strings: Array) -> Array:
     return table[tuple(strings.T)][:, None].astype(float)
 
 
-def outcomes_per_setting(effects: Array, probabilities: Array) -> int:
+def outcomes_per_setting(effects: Matrix, probabilities: Vector) -> int:
     """Return how many consecutive effects are the outcomes of one setting, or else 1.
 
     Each setting's effects add up to the identity. That their probabilities add up to exactly 1

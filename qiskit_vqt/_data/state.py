@@ -1,14 +1,21 @@
 """The public face of a state's data."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 from numpy.typing import ArrayLike
 
 from .._measurement import index_labels
 from .._targets import size_in_words
 from .base import Data, counts_by, describe
-from .inputs import count_records, effect_records, expectation_records, unitary_records
+from .inputs import (
+    Counts,
+    Shots,
+    count_records,
+    effect_records,
+    expectation_records,
+    unitary_records,
+)
 from .marginal import marginal
 from .pooling import Pool
 
@@ -22,9 +29,9 @@ class TomographyData(Data):
     @classmethod
     def from_counts(
         cls,
-        counts: Mapping[str, Any] | Iterable[tuple[str, Any]],
+        counts: Mapping[str, Counts] | Iterable[tuple[str, Counts]],
         *,
-        shots: float | Mapping[str, float] | None = None,
+        shots: Shots = None,
     ) -> Self:
         """Return the data of Pauli settings. The rightmost letter and bit are qubit 0.
 
@@ -33,6 +40,12 @@ class TomographyData(Data):
                 settings are tested against each other and add up. Omitted outcomes are zero.
             shots: The shots of each setting, if the values are probabilities. Probabilities
                 without shots are taken as exact.
+
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If a label, an outcome or a count cannot be read.
 
         >>> TomographyData.from_counts({"XZ": {"00": 480, "01": 520}, "ZZ": {"10": 1000}})
         <TomographyData: 2 qubits, 2 of 9 settings, 2,000 shots>
@@ -44,12 +57,22 @@ class TomographyData(Data):
         cls,
         expectations: Mapping[str, float] | Iterable[tuple[str, float]],
         *,
-        shots: float | Mapping[str, float] | None = None,
+        shots: Shots = None,
     ) -> Self:
         """Return the data of Pauli expectation values, each the mean of ``shots`` shots.
 
         The intervals allow that strings which one setting reads share their shots, as an
         Estimator's do.
+
+        Args:
+            expectations: ``{Pauli string: value}``, or a list of such pairs.
+            shots: The shots behind each value, or a mapping of them. Without it they are exact.
+
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If a string cannot be read, or a value is far outside -1 to 1.
 
         >>> TomographyData.from_expectations({"XZ": 0.31, "IY": -0.02}, shots=4000)
         <TomographyData: 2 qubits, 2 of 15 expectation values, 8,000 shots>
@@ -75,19 +98,31 @@ class TomographyData(Data):
             unmeasured: The effects that were not measured, which VQT and VQT∞ hold down.
             shots: The trials behind each probability; without it they are taken as exact.
 
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If an effect is not positive, or the values do not match the effects.
+
         >>> TomographyData.from_effects([[1, 0, 0], [0, 1, 0]], probabilities=[0.5, 0.2])
         <TomographyData: dimension 3, 2 effects, no shots>
         """
         return cls(Pool(effect_records(effects, probabilities, counts, unmeasured, shots)))
 
     @classmethod
-    def from_local_unitaries(cls, unitaries: ArrayLike, outcomes: Any) -> Self:
+    def from_local_unitaries(cls, unitaries: ArrayLike, outcomes: Iterable[Counts]) -> Self:
         """Return the data of any local bases, such as randomised measurements and shadows.
 
         Args:
             unitaries: Shape (settings, qubits, 2, 2). Outcome b has the effect U†|b⟩⟨b|U.
             outcomes: For each setting, its shots as integers whose bit q is qubit q, or its
                 counts as ``{bitstring: count}``. One shot is enough.
+
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If a matrix is not unitary, or the outcomes do not match the settings.
 
         >>> TomographyData.from_local_unitaries([[[[0.8, 0.6], [-0.6, 0.8]]]], [[0, 1, 1]])
         <TomographyData: 1 qubit, 1 setting, 3 shots>
@@ -98,6 +133,15 @@ class TomographyData(Data):
         """Return the data of these qubits, with their readout errors. The first becomes qubit 0.
 
         Settings that coincide on them are tested against each other, and pool.
+
+        Args:
+            qubits: Numbered as the data's bits are, and not as on the device.
+
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If there is no such qubit, or the data are of general effects.
 
         >>> TomographyData.from_counts({"XZ": {"01": 7}, "YZ": {"11": 3}}).marginal([0]).counts
         {'Z': {'1': 10.0}}

@@ -1,5 +1,5 @@
 """Which settings and circuits to measure."""
 
 from .circuits import choose_circuits
-from .covering import checked_subsystems
+from .covering import Subsystems, checked_subsystems
 from .settings import choose_settings, next_settings

@@ -7,7 +7,7 @@ import numpy as np
 from .._measurement import FOUR_LETTERS, index_labels, preparation_of
 from .._measurement.maps import LocalFrame, ProcessFrame
 from .._targets import Target
-from .._util import Array, InvalidDataError, progress_bar
+from .._util import InvalidDataError, Table, progress_bar
 
 # The variance of a reading, in units of the prior variance of an expectation value.
 _NOISE = 0.05
@@ -31,14 +31,17 @@ def choose_circuits(
         raise InvalidDataError(f"{count} circuits were asked for, but there are only {total}.")
     states = np.array([preparation_of(label).state for label in labels])
     frame = ProcessFrame(output, states, (2,) * widths[0])
-    inputs, reads = frame.site_features[-1], output.feature_indices(settings)[:, 1:]
+    inputs = frame.site_features[-1]
+    reads = output.feature_indices(settings)[:, 1:]
     overlaps = inputs @ inputs.T / (inputs[0] @ inputs[0])
     means = np.zeros((output.num_features, len(labels)))
     if target is not None:
         features = frame.features(frame.coordinates.of(target.matrix))
         means = np.sqrt(2 ** widths[1]) * features.reshape(len(labels), -1).T
-    variances, history = np.ones(means.shape), [np.zeros((0, len(labels)))] * len(means)
-    is_free, chosen = np.ones((len(settings), len(labels)), dtype=bool), []
+    variances = np.ones(means.shape)
+    history = [np.zeros((0, len(labels)))] * len(means)
+    is_free = np.ones((len(settings), len(labels)), dtype=bool)
+    chosen = []
     with progress_bar("Choosing", count, "circuit") as bar:
         for _ in range(count):
             scores = np.where(is_free, _gains(means, variances)[reads].sum(axis=1), -1)
@@ -48,7 +51,8 @@ def choose_circuits(
             chosen.append((labels[prepared], index_labels(settings[[setting]])[0]))
             # Conditioning on the readings adds a row to each string's Cholesky factor.
             for string in reads[setting]:
-                spread, past = np.sqrt(variances[string, prepared] + _NOISE), history[string]
+                spread = np.sqrt(variances[string, prepared] + _NOISE)
+                past = history[string]
                 row = (overlaps[prepared] - past[:, prepared] @ past) / spread
                 means[string] -= row * means[string, prepared] / spread
                 variances[string] -= row**2
@@ -57,5 +61,5 @@ def choose_circuits(
     return chosen
 
 
-def _gains(means: Array, variances: Array) -> Array:
+def _gains(means: Table, variances: Table) -> Table:
     return means**2 / (variances + _NOISE) + _EXPLORATION * np.log1p(variances / _NOISE)

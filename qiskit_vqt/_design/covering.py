@@ -2,21 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import combinations, product
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import rustworkx
+from qiskit.transpiler import CouplingMap
 
-from .._util import Array, InvalidDataError, qubit_list, quoted
+from .._util import Indices, InvalidDataError, qubit_list, quoted
 
 Subsystem = tuple[int, ...]
+# Covering takes at least 3^size settings, and no device is as wide as this.
 _MAX_SIZE, MAX_WIDTH = 6, 10_000
+# Local searches for each row; the time grows in proportion.
 _RESTARTS = 8
 # Reading a whole subsystem in a new way matters far more than reading its parts evenly.
 _PART_WEIGHT = 1e-4
 
 
-def checked_subsystems(subsystems: Any) -> list[Subsystem]:
+Subsystems: TypeAlias = Iterable[Sequence[int]] | CouplingMap
+
+
+def checked_subsystems(subsystems: Subsystems) -> list[Subsystem]:
     """Return each set of qubits once, as first listed, from tuples or from a ``CouplingMap``."""
     listed = list(subsystems) if np.iterable(subsystems) else []
     if not listed or not all(map(np.iterable, listed)):
@@ -38,13 +44,14 @@ def checked_subsystems(subsystems: Any) -> list[Subsystem]:
 
 def covering_settings(
     subsystems: Sequence[Subsystem], width: int, count: int | None, rng: np.random.Generator
-) -> Array:
+) -> Indices:
     """Return rows of indices: as few as cover each subsystem, or ``count`` even ones."""
     subsystems = sorted(tuple(sorted(each)) for each in subsystems)
     # Qubits that share no subsystem can be measured alike, which makes the problem small.
     colours = _colours(subsystems, width)
     merged = sorted({tuple(sorted(colours[list(each)].tolist())) for each in subsystems})
-    columns, strength = int(colours.max()) + 1, max(map(len, merged))
+    columns = int(colours.max()) + 1
+    strength = max(map(len, merged))
     rows = _constructed(columns, strength)
     if rows is None or len(rows) > 3**strength:
         greedy = _Tally(merged, columns).cover(rng)
@@ -56,7 +63,7 @@ def covering_settings(
     return _Tally(subsystems, width).extend(list(rows[:, colours]), count, rng)
 
 
-def _colours(subsystems: Sequence[Subsystem], width: int) -> Array:
+def _colours(subsystems: Sequence[Subsystem], width: int) -> Indices:
     graph = rustworkx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(width))
     graph.add_edges_from_no_data([pair for each in subsystems for pair in combinations(each, 2)])
@@ -64,7 +71,7 @@ def _colours(subsystems: Sequence[Subsystem], width: int) -> Array:
     return np.array([found[qubit] for qubit in range(width)])
 
 
-def _constructed(columns: int, strength: int) -> Array | None:
+def _constructed(columns: int, strength: int) -> Indices | None:
     """Return a known array, if any, in which every ``strength`` columns take all their values."""
     full = np.array(list(product(range(3), repeat=strength)))
     if columns <= strength + 1:
@@ -86,8 +93,10 @@ class _Tally:
         parts = {part for each in subsystems for k in (1, 2) for part in combinations(each, k)}
         listed = [*subsystems, *sorted(parts - set(subsystems))]
         sizes = [3 ** len(each) for each in listed]
-        self._listed, self._starts = listed, np.cumsum([0, *sizes])
-        self._costs, self._wanted = np.zeros(sum(sizes)), sum(sizes[: len(subsystems)])
+        self._listed = listed
+        self._starts = np.cumsum([0, *sizes])
+        self._costs = np.zeros(sum(sizes))
+        self._wanted = sum(sizes[: len(subsystems)])
         self._weights = np.where(np.arange(len(listed)) < len(subsystems), 1, _PART_WEIGHT)
         members: list[list[tuple[int, int]]] = [[] for _ in range(width)]
         for index, each in enumerate(listed):
@@ -95,7 +104,7 @@ class _Tally:
                 members[qubit].append((index, 3**place))
         self._members = [np.array(each, dtype=int).reshape(-1, 2).T for each in members]
 
-    def cover(self, rng: np.random.Generator) -> Array:
+    def cover(self, rng: np.random.Generator) -> Indices:
         """Return rows until every way of reading every subsystem is among them."""
         rows = []
         while not self._costs[: self._wanted].all():
@@ -103,9 +112,9 @@ class _Tally:
             self._add(rows[-1])
         return np.array(rows)
 
-    def extend(self, rows: list[Array], count: int, rng: np.random.Generator) -> Array:
+    def extend(self, rows: list[Indices], count: int, rng: np.random.Generator) -> Indices:
         """Return these rows and more, all different."""
-        taken: dict[bytes, Array] = {}
+        taken: dict[bytes, Indices] = {}
         while len(taken) < count:
             row = rows.pop(0) if rows else self._best(rng)
             while row.tobytes() in taken:
@@ -114,27 +123,29 @@ class _Tally:
             self._add(row)
         return np.array(list(taken.values()))
 
-    def _add(self, row: Array) -> None:
+    def _add(self, row: Indices) -> None:
         self._costs[self._places(row)] += self._weights
 
-    def _places(self, row: Array) -> Array:
+    def _places(self, row: Indices) -> Indices:
         places = self._starts[:-1].copy()
         for letter, (indices, strides) in zip(row, self._members, strict=True):
             places[indices] += letter * strides
         return places
 
-    def _best(self, rng: np.random.Generator) -> Array:
-        rows: Iterable[Array] = (self._descend(rng) for _ in range(_RESTARTS))
+    def _best(self, rng: np.random.Generator) -> Indices:
+        rows: Iterable[Indices] = (self._descend(rng) for _ in range(_RESTARTS))
         return min(rows, key=lambda row: self._costs[self._places(row)].sum())
 
-    def _descend(self, rng: np.random.Generator) -> Array:
+    def _descend(self, rng: np.random.Generator) -> Indices:
         """Return a row that reads one of the rarest ways, with each other letter at its best."""
         wanted = self._costs[: self._wanted]
         rarest = rng.choice(np.flatnonzero(wanted == wanted.min()))
         index = int(np.searchsorted(self._starts, rarest, side="right")) - 1
-        fixed, row = list(self._listed[index]), rng.integers(3, size=len(self._members))
+        fixed = list(self._listed[index])
+        row = rng.integers(3, size=len(self._members))
         row[fixed] = (rarest - self._starts[index]) // 3 ** np.arange(len(fixed)) % 3
-        places, free = self._places(row), np.setdiff1d(np.arange(len(row)), fixed)
+        places = self._places(row)
+        free = np.setdiff1d(np.arange(len(row)), fixed)
         for qubit in np.tile(rng.permutation(free), 2):
             indices, strides = self._members[qubit]
             choices = places[indices] + np.outer(np.arange(3) - row[qubit], strides)

@@ -1,7 +1,5 @@
 """Which Pauli settings to measure."""
 
-from typing import Any
-
 import numpy as np
 from qiskit.transpiler import CouplingMap
 
@@ -9,21 +7,23 @@ from .._data import ObservationTable, TomographyData, observations_of
 from .._measurement import index_labels
 from .._measurement.maps import Kronecker, LocalFrame, tensor
 from .._solvers.likelihood import SmoothProblem, solve_factored
-from .._targets import Target
+from .._targets import Target, TargetLike
 from .._util import (
-    Array,
+    Indices,
     InvalidDataError,
+    Vector,
     blas_threads_for,
     check_qubits,
     seed_sequence,
     whole_number,
 )
-from .covering import MAX_WIDTH, checked_subsystems, covering_settings
+from .covering import MAX_WIDTH, Subsystems, checked_subsystems, covering_settings
 
 # Each of a qubit's settings Z, X, Y reads the identity and its own Pauli.
 _READS = np.hstack([np.ones((3, 1)), np.eye(3)])
 # With no target, a string's weight falls by this factor for each letter other than I.
 _LETTER_DISCOUNT = 1e-2
+# Up to here the fit that guides the choice takes under a second.
 _MAX_FITTED_QUBITS = 8
 # More than enough to cover all subsystems of 6 qubits, and more than a job can hold.
 _MAX_COVERING_SETTINGS = 20_000
@@ -32,8 +32,8 @@ _MAX_COVERING_SETTINGS = 20_000
 def choose_settings(
     count: int | None = None,
     *,
-    subsystems: Any = None,
-    target: Any = None,
+    subsystems: Subsystems | None = None,
+    target: TargetLike | None = None,
     num_qubits: int | None = None,
     data: TomographyData | None = None,
     seed: int | None = None,
@@ -54,6 +54,12 @@ def choose_settings(
         data: What is measured already. Its settings count as taken and are not returned.
         seed: Breaks ties.
 
+    Returns:
+        The labels, whose rightmost letter is qubit 0.
+
+    Raises:
+        InvalidDataError: If the arguments disagree on the width, or too few settings are left.
+
     >>> sorted(choose_settings(3, target=[0.5**0.5, 0, 0, 0.5**0.5], seed=1))
     ['XX', 'YY', 'ZZ']
 
@@ -70,7 +76,7 @@ def choose_settings(
         raise InvalidDataError(
             "data must hold the counts of a state's Pauli settings, to be added to."
         )
-    dim = None if observations is None else observations.measured.dim
+    dim = None if observations is None else observations.dim
     checked = None if target is None else Target.of(target, dim)
     width = _width(checked, num_qubits, observations)
     count = whole_number(count, "the number of settings", least=1)
@@ -84,7 +90,9 @@ def choose_settings(
         return next_settings(count, width, checked, observations, rng)
 
 
-def _covering(count: Any, given: Any, num_qubits: Any, seed: int | None) -> list[str]:
+def _covering(
+    count: int | None, given: Subsystems, num_qubits: int | None, seed: int | None
+) -> list[str]:
     subsystems = checked_subsystems(given)
     width = max(map(max, subsystems)) + 1
     if num_qubits is None and isinstance(given, CouplingMap):
@@ -108,13 +116,14 @@ def next_settings(
     rng: np.random.Generator,
 ) -> list[str]:
     """Return the greedy choice for checked arguments."""
-    basis, scorer = LocalFrame.pauli(width), Kronecker([_READS] * width)
+    basis = LocalFrame.pauli(width)
+    scorer = Kronecker([_READS] * width)
     weights = _weights(basis, target, observations)
     # So strong a discount that a setting's 2ⁿ repeats never outweigh one string not yet read.
     discount = 1e-3 if target is None else 0.25 / 2**width
     free = np.ones(3**width, dtype=bool)
 
-    def take(setting: Array) -> None:
+    def take(setting: Indices) -> None:
         free[setting @ 3 ** np.arange(width)] = False
         read = basis.feature_indices(setting[None])[0]
         weights[read] = np.maximum(discount * weights[read], 1e-200)
@@ -133,7 +142,7 @@ def next_settings(
 
 def _weights(
     basis: LocalFrame, target: Target | None, observations: ObservationTable | None
-) -> Array:
+) -> Vector:
     width = len(basis.dims)
     weights = tensor([np.array([1.0, *[_LETTER_DISCOUNT] * 3])] * width)
     if target is not None:

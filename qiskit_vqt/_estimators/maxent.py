@@ -20,8 +20,16 @@ from .base import CertifiedEstimator
 class MaxEnt(CertifiedEstimator):
     """The state of most entropy with tr(Eρ) = f for every measured effect.
 
+        ρ = exp(Σ λE) / tr exp(Σ λE), with the λ that meet those constraints
+
+    It is Jaynes' principle, as in section 3 of Gonçalves et al., Phys. Rev. A 87, 052140 (2013).
+
     When no state fits exactly, it is the one of most entropy among those that minimise
     Σ (tr(Eρ) - f)². That sum is the objective. The number of shots plays no part.
+
+    >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    >>> reconstruct(data, MaxEnt()).state.probabilities().round(2).tolist()
+    [0.9, 0.1]
     """
 
     name = "maxent"

@@ -18,12 +18,18 @@ from .base import CertifiedEstimator
 from .maxent import newton_maxent
 
 _LIKELIHOODS: dict[str, type[Loss]] = {"multinomial": Multinomial, "gaussian": Gaussian}
+# Probabilities are met to this accuracy when some state has them exactly.
 _EXACT_FIT = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaxLikMaxEnt(CertifiedEstimator):
     """The state of most entropy among those of greatest likelihood.
+
+        maximise S(ρ) over the ρ that maximise Σ n log tr(Eρ)
+
+    This is the estimator of Teo et al., Phys. Rev. Lett. 107, 020404 (2011), as section 5 of
+    Gonçalves et al., Phys. Rev. A 87, 052140 (2013) states it.
 
     The objective is the log-likelihood per count that is lost against a perfect fit.
 
@@ -34,6 +40,10 @@ class MaxLikMaxEnt(CertifiedEstimator):
             qubits.
 
     A fit takes a few hundred steps, each costing dimension² × rank.
+
+    >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    >>> reconstruct(data, MaxLikMaxEnt()).state.probabilities().round(2).tolist()
+    [0.9, 0.1]
     """
 
     likelihood: str = "multinomial"
@@ -50,18 +60,17 @@ class MaxLikMaxEnt(CertifiedEstimator):
         object.__setattr__(self, "entropy_weight", number(self.entropy_weight, "entropy_weight"))
 
     def _solve(self, observations: ObservationTable, near: Solution | None) -> Solution:
-        loss, weight = observations.loss(_LIKELIHOODS[self.likelihood]), self.entropy_weight
+        loss = observations.loss(_LIKELIHOODS[self.likelihood])
+        weight = self.entropy_weight
         problem = SmoothProblem(observations.measured, loss, entropy_weight=weight)
-        if weight and observations.measured.dim > MAX_FULL_RANK_DIM:
+        if weight and observations.dim > MAX_FULL_RANK_DIM:
             raise InvalidDataError(
                 f"entropy_weight is limited to 10 qubits, or dimension {MAX_FULL_RANK_DIM}, as "
                 "the state then has full rank. Leave it out, or fit data.marginal(qubits)."
             )
         if weight:
             # By Pinsker's inequality the trace distance to the optimum is below √(gap / 2 weight).
-            aim = max(
-                min(likelihood_aim(observations.measured.dim), 1e-5 * weight), 1e-13 * (1 + weight)
-            )
+            aim = max(min(likelihood_aim(observations.dim), 1e-5 * weight), 1e-13 * (1 + weight))
             return solve_factored(problem, aim, near)
         # A state that gives the probabilities exactly is the likeliest, with no first stage.
         exact = newton_maxent(observations) if observations.shots is None else None

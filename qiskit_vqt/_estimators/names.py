@@ -1,8 +1,8 @@
 """The built-in estimators, by name."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from .._data.saved import Document
 from .._util import InvalidDataError, Matrix, quoted, unknown_name
@@ -19,7 +19,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 DEFAULT_ESTIMATOR = MaxLikMaxEnt.name
 
 
-def as_estimator(estimator: Any, options: dict[str, Any] | None = None) -> Estimator:
+def as_estimator(estimator: object, options: Mapping[str, object] | None = None) -> Estimator:
     """Return the estimator with this name, or this estimator, with ``options`` changed."""
     if isinstance(estimator, str):
         name = estimator.lower().replace("-", "_")

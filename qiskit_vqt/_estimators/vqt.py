@@ -23,6 +23,7 @@ from .maxlik_maxent import MaxLikMaxEnt
 _OWN_SOLVERS = ("auto", "admm", "interior")
 # The largest dimension and number of effects for the solvers that hold every effect as a matrix.
 _AUTO_INTERIOR = (16, 4000)
+# Their Newton matrix has order dim², so beyond this a step takes minutes.
 _MAX_EXPLICIT = (32, 20_000)
 # Between those sizes ADMM usually ends within so many steps, a fifth of the other's time.
 _BRIEF_ADMM = 600
@@ -52,10 +53,10 @@ class _Variational(CertifiedEstimator):
             )
 
     def _solve(self, observations: ObservationTable, near: Solution | None) -> Solution:
-        if observations.measured.dim > MAX_VQT_DIM:
+        if observations.dim > MAX_VQT_DIM:
             raise InvalidDataError(
                 f"{self._display_name} is limited to 11 qubits, or dimension {MAX_VQT_DIM}; found "
-                f"{observations.measured.dim}. Use the default estimator, or fit "
+                f"{observations.dim}. Use the default estimator, or fit "
                 "data.marginal(qubits)."
             )
         if isinstance(observations.measured.ideal, RotatedMap):
@@ -90,10 +91,7 @@ class _Variational(CertifiedEstimator):
                 "VQT∞ holds down the settings that were not measured, and local unitaries have "
                 "no list of those. Use the default estimator."
             )
-        if (
-            observations.measured.dim > _MAX_EXPLICIT[0]
-            or observations.measured.size > _MAX_EXPLICIT[1]
-        ):
+        if observations.dim > _MAX_EXPLICIT[0] or observations.measured.size > _MAX_EXPLICIT[1]:
             raise InvalidDataError(
                 f"VQT on local unitaries is limited to 5 qubits and {_MAX_EXPLICIT[1]:,} outcomes, "
                 "because each of its steps then solves a dense system. Use the default estimator."
@@ -101,7 +99,7 @@ class _Variational(CertifiedEstimator):
 
     def _engines(self, observations: ObservationTable) -> list[str]:
         """Return the solvers to try, in order."""
-        dim, effects = observations.measured.dim, observations.measured.size
+        dim, effects = observations.dim, observations.measured.size
         if self._minimax and dim <= _MAX_EXPLICIT[0]:
             effects += observations.unmeasured.size
         fits = dim <= _MAX_EXPLICIT[0] and effects <= _MAX_EXPLICIT[1]
@@ -141,7 +139,8 @@ class VQTInf(_Variational):
     """VQT∞: fit the data, and keep the largest unmeasured probability small.
 
     Minimise Σ Δ + max tr(Uρ) over states ρ, where U runs over the unmeasured effects and
-    |tr(Eρ) - f| ≤ Δ max(|f|, zero_floor / shots) for each measured effect E.
+    |tr(Eρ) - f| ≤ Δ max(|f|, zero_floor / shots) for each measured effect E. This is section 4 of
+    Gonçalves et al., Phys. Rev. A 87, 052140 (2013).
 
     Args:
         solver: "auto", "admm" (matrix-free), "interior", or any installed CVXPY solver.
@@ -153,6 +152,10 @@ class VQTInf(_Variational):
         tie_break: Return the optimum of least purity, which is unique.
 
     It goes up to 11 qubits. A fit takes a few hundred steps, whose cost grows with the rank.
+
+    >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    >>> reconstruct(data, VQTInf()).state.probabilities().round(2).tolist()
+    [0.9, 0.1]
     """
 
     name = "vqt_inf"
@@ -164,7 +167,14 @@ class VQTInf(_Variational):
 class VQT(_Variational):
     """VQT: as :class:`VQTInf`, with the sum of the unmeasured probabilities for their maximum.
 
+    It minimises Σ Δ + Σ tr(Uρ), as in section 2 of
+    Gonçalves et al., Phys. Rev. A 87, 052140 (2013), and takes the same options.
+
     For whole settings that sum is a constant, so the tie-break chooses among the best fits.
+
+    >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    >>> reconstruct(data, VQT()).state.probabilities().round(2).tolist()
+    [0.9, 0.1]
     """
 
     name = "vqt"

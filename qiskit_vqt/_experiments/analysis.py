@@ -1,13 +1,12 @@
 """The analysis that turns a report into analysis results."""
 
-from typing import Any
-
 from matplotlib.figure import Figure
 from qiskit.quantum_info import Choi
 from qiskit_experiments.framework import (
     AnalysisResultData,
     ArtifactData,
     BaseAnalysis,
+    BaseExperiment,
     ExperimentData,
     Options,
 )
@@ -16,7 +15,12 @@ from qiskit_experiments.library.tomography import (
     StateTomographyAnalysis,
     TomographyAnalysis,
 )
-from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
+from qiskit_experiments.library.tomography.basis import (
+    MeasurementBasis,
+    PauliMeasurementBasis,
+    PauliPreparationBasis,
+    PreparationBasis,
+)
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
 from .._data import Record
@@ -24,10 +28,10 @@ from .._estimators import DEFAULT_ESTIMATOR, Estimator, as_estimator
 from .._fitter import Branch, branch_target, conditional_sites, host_metadata, split_into_branches
 from .._io import LoadOptions, analysis_records
 from .._measurement import mitigator_of
-from .._measurement.readout import recounted
+from .._measurement.readout import ReadoutLike, recounted
 from .._reconstruct import reconstruct
 from .._report import NO_TARGET, Report
-from .._util import InvalidDataError, quoted
+from .._util import InvalidDataError, Metadata, quoted
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
 from .routing import RoutedExperiment
@@ -69,6 +73,15 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         readout: Readout errors, as for :func:`load`. The default is the experiment's calibration.
         preparation_error: At most this much of each readout error rate was a wrong preparation.
         readout_tolerance: Each true rate is within this factor of the one that is used.
+
+    Raises:
+        InvalidDataError: If an option cannot be used, here or in ``set_options``.
+
+    >>> from qiskit import QuantumCircuit
+    >>> from qiskit_experiments.library import StateTomography
+    >>> analysis = PartialTomographyAnalysis("vqt_inf", bootstrap=20)
+    >>> StateTomography(QuantumCircuit(2), analysis=analysis).analysis.options.fitter
+    'vqt_inf'
     """
 
     _setups: list[Setup]
@@ -83,7 +96,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         seed: int | None = None,
         n_jobs: int | None = None,
         plot: bool = True,
-        readout: Any = None,
+        readout: ReadoutLike | bool | None = None,
         preparation_error: float | None = None,
         readout_tolerance: float | None = None,
     ) -> None:
@@ -102,7 +115,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
             readout_tolerance=readout_tolerance,
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Metadata) -> None:
         # Format 2 had another name for the setups, and format 1 had none.
         super().__setstate__({"_setups": state.get("_claims", []), **state})
 
@@ -120,12 +133,13 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         )
         return options
 
-    def set_options(self, **fields: Any) -> None:
+    def set_options(self, **fields: object) -> None:
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
         fields = known_options(self.options, fields)
         fields = {_SYNONYMS.get(name, name): value for name, value in fields.items()}
         check_report_options({**self.options, **fields})
-        experiment, reason = constructing_experiment(self), ""
+        experiment = constructing_experiment(self)
+        reason = ""
         is_complete = experiment is not None and "target" in fields
         if is_complete and not isinstance(experiment, ProcessTomography):
             fields |= dict.fromkeys(_PREPARATION)
@@ -143,7 +157,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         else:
             self._changed |= set(fields)
 
-    def _bases_of(self, experiment: Any) -> tuple[Any, Any]:
+    def _bases_of(self, experiment: BaseExperiment) -> tuple[MeasurementBasis, PreparationBasis]:
         """Return the measurement and preparation bases in which this would read an experiment."""
         given = experiment.config().kwargs
         defaults = {
@@ -161,7 +175,8 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
     def _setup_of(self, data: ExperimentData) -> Setup:
         """Return the measurement and the target of these data's own experiment."""
         current = Setup(*(self.options[name] for name in SETUP_OPTIONS))
-        experiment, setups = data.experiment, self._setups
+        experiment = data.experiment
+        setups = self._setups
         is_own = getattr(getattr(experiment, "analysis", None), "_setups", None) is setups
         if len(setups) > 1 and (is_own or experiment is None):
             setups = [each for each in setups if each.matches(data.metadata)]
@@ -179,7 +194,8 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
     def _run_analysis(
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
-        options, setup = self.options, self._setup_of(experiment_data)
+        options = self.options
+        setup = self._setup_of(experiment_data)
         records, outcomes = analysis_records(
             experiment_data, *setup[:2], *setup[3:5], options=self._reading(experiment_data, setup)
         )
@@ -223,7 +239,8 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
 
     def _reading(self, data: ExperimentData, setup: Setup) -> LoadOptions:
         """Return the readout options, with the counts behind a mitigated experiment's mitigator."""
-        options, mitigator = dict(self.options), mitigator_of(setup.measurement_basis)
+        options = dict(self.options)
+        mitigator = mitigator_of(setup.measurement_basis)
         is_mitigated = options["extra"].get("mitigated")
         if is_mitigated is False:  # The extra fit of the host's option unmitigated_fit.
             return reading_options({})
@@ -257,7 +274,9 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         return report._with_notes(notes)
 
 
-def analysis_for(analysis: Any, fitter: str | Estimator, seed: Any, calibrate: bool) -> Any:
+def analysis_for(
+    analysis: object, fitter: str | Estimator, seed: int | None, calibrate: bool
+) -> BaseAnalysis | None:
     """Return the analysis that an experiment was given, or the default one with this fitter."""
     if isinstance(analysis, str) and analysis == "default":
         return PartialTomographyAnalysis(fitter, seed=seed)

@@ -1,8 +1,5 @@
 """The options that our analyses share. They are checked when set, since the host takes any."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from qiskit_experiments.framework import Options
 
@@ -10,12 +7,12 @@ from .._estimators import as_estimator
 from .._io import LoadOptions
 from .._measurement.readout import ReadoutSource, check_uncertainty
 from .._report import check_statistics
-from .._util import flag, seed_sequence, unknown_name
+from .._util import JsonObject, Metadata, flag, seed_sequence, unknown_name
 
 READOUT_OPTIONS = ("readout", "preparation_error", "readout_tolerance")
 
 
-def known_options(options: Options, fields: dict[str, Any]) -> dict[str, Any]:
+def known_options(options: Options, fields: Metadata) -> Metadata:
     """Return the fields for this analysis. A broadcast may hold some that are meant for others."""
     if fields.pop("broadcast", False):
         return {name: value for name, value in fields.items() if name in options}
@@ -25,7 +22,7 @@ def known_options(options: Options, fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def check_report_options(options: Mapping[str, Any]) -> None:
+def check_report_options(options: JsonObject) -> None:
     """Refuse unusable values of the options that every report has."""
     as_estimator(options["fitter"], options.get("fitter_options"))
     check_statistics(options["confidence"], options["bootstrap"], options["n_jobs"])
@@ -37,7 +34,7 @@ def check_report_options(options: Mapping[str, Any]) -> None:
         ReadoutSource(options["readout"])
 
 
-def reading_options(options: Mapping[str, Any]) -> LoadOptions:
+def reading_options(options: JsonObject) -> LoadOptions:
     """Return the options that say how the counts are read."""
     return LoadOptions(**{name: options.get(name) for name in READOUT_OPTIONS})
 

@@ -1,15 +1,14 @@
 """Process tomography on some of the circuits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.providers import Backend
 from qiskit.quantum_info.operators.base_operator import BaseOperator
-from qiskit_experiments.framework import BaseAnalysis
+from qiskit_experiments.framework import BaseAnalysis, ExperimentConfig
 from qiskit_experiments.library.tomography import ProcessTomography
 from qiskit_experiments.library.tomography.basis import (
     Pauli6PreparationBasis,
@@ -19,10 +18,11 @@ from qiskit_experiments.library.tomography.basis import (
 from .._design import choose_circuits
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
 from .._measurement import FOUR_LETTERS, SIX_LETTERS, checked_label, index_labels
-from .._targets import Wires, as_circuit, fingerprint
+from .._targets import TargetLike, Wires, as_circuit, fingerprint
 from .._util import (
     PREPARE_FEWER,
     InvalidDataError,
+    Metadata,
     blas_threads_for,
     check_process,
     qubit_list,
@@ -53,6 +53,9 @@ class PartialProcessTomography(RoutedExperiment, ProcessTomography):
 
     The other arguments are those of ``ProcessTomography``.
 
+    Raises:
+        InvalidDataError: If an argument cannot be used, or a size is past its limit.
+
     >>> from qiskit.circuit.library import HGate
     >>> PartialProcessTomography(HGate(), [("0", "X"), ("-", "Z")]).settings
     [('0', 'X'), ('-', 'Z')]
@@ -70,7 +73,7 @@ class PartialProcessTomography(RoutedExperiment, ProcessTomography):
         physical_qubits: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
         preparation_indices: Sequence[int] | None = None,
-        target: Any = "default",
+        target: TargetLike | str | None = "default",
         analysis: BaseAnalysis | str | None = "default",
     ) -> None:
         self._given = circuit = as_circuit(circuit)
@@ -94,7 +97,8 @@ class PartialProcessTomography(RoutedExperiment, ProcessTomography):
         self._inputs = (
             PauliPreparationBasis if letters == FOUR_LETTERS else Pauli6PreparationBasis
         )()
-        self._target, self._target_name = target, fingerprint(target)
+        self._target = target
+        self._target_name = fingerprint(target)
         super().__init__(
             circuit,
             backend=backend,
@@ -114,7 +118,7 @@ class PartialProcessTomography(RoutedExperiment, ProcessTomography):
         labels = index_labels(inputs, self._facts["preparations"])
         return list(zip(labels, index_labels(outputs), strict=True))
 
-    def config(self) -> Any:
+    def config(self) -> ExperimentConfig:
         """Return what rebuilds the experiment, in types that the host's encoder can write."""
         config = super().config()
         named = {name: value for name, value in config.kwargs.items() if name != "circuit"}
@@ -123,11 +127,13 @@ class PartialProcessTomography(RoutedExperiment, ProcessTomography):
             named["target"] = self._target
         return replace(config, args=(self._given,), kwargs=named)
 
-    def _metadata(self) -> dict[str, Any]:
+    def _metadata(self) -> Metadata:
         return {**super()._metadata(), TARGET_NAME: self._target_name}
 
 
-def _basis_indices(settings: Any, widths: tuple[int, int]) -> tuple[str, list[Any]]:
+def _basis_indices(
+    settings: Iterable[tuple[str, str]], widths: tuple[int, int]
+) -> tuple[str, list[tuple[list[int], list[int]]]]:
     """Return the letters of the preparation basis, and the host's indices in it."""
     pairs = list(settings)
     for pair in pairs:

@@ -1,13 +1,17 @@
 """A report as the host's analysis results."""
 
-from typing import Any
+from typing import TypeAlias
 
-from uncertainties import ufloat
+from uncertainties import UFloat, ufloat
 
 from .._report import Report
+from .._util import Metadata
+
+# The name, the value and the extra fields of one analysis result.
+NamedFigure: TypeAlias = tuple[str, object, Metadata]
 
 
-def state_extra(report: Report) -> dict[str, Any]:
+def state_extra(report: Report) -> Metadata:
     """Return the extra fields of the result that holds the estimate."""
     fitter = {"fitter": report.estimator.name, "converged": report.converged}
     return {
@@ -17,14 +21,15 @@ def state_extra(report: Report) -> dict[str, Any]:
     }
 
 
-def named_figures(report: Report) -> list[tuple[str, Any, dict[str, Any]]]:
+def named_figures(report: Report) -> list[NamedFigure]:
     """Return the name, value and extra fields of each result beside the state."""
 
-    def with_error(name: str) -> Any:
-        value, error = getattr(report, name), report.errors.get(name)
+    def with_error(name: str) -> float | UFloat | None:
+        value = getattr(report, name)
+        error = report.errors.get(name)
         return ufloat(value, error) if error else value
 
-    bootstrap: dict[str, Any] = {}
+    bootstrap: Metadata = {}
     if report.errors or report.bootstrap_failures:
         bootstrap["bootstrap_samples"] = list(report.bootstrap_fidelities)
         bootstrap["bootstrap_failures"] = report.bootstrap_failures

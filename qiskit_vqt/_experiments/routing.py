@@ -1,15 +1,16 @@
 """Tomography circuits for a device, with the circuit under test routed once for all of them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import Backend
 from qiskit_experiments.library.tomography import TomographyExperiment
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
-from .._io.jobs import MEASURED_BEFORE, STAMP, TOMOGRAPHY_REGISTER
-from .._targets import Wires, default_target, given_target, measures_first
-from .._util import InvalidDataError, flag, quoted, warn
+from .._io.jobs import MEASURED_BEFORE, STAMP, TOMOGRAPHY_REGISTER, Job
+from .._targets import TargetLike, Targets, Wires, default_target, given_target, measures_first
+from .._util import InvalidDataError, Json, JsonObject, Metadata, flag, quoted, warn
 from .calibration import calibration_circuits
 
 _SHARED_OPTIONS = ("basis_gates", "target", "translation_method", "dt")
@@ -18,7 +19,7 @@ _SHARED_OPTIONS = ("basis_gates", "target", "translation_method", "dt")
 class RoutedExperiment(TomographyExperiment):
     """An experiment whose circuits share one routing, and record what the readers need."""
 
-    _facts: Mapping[str, Any] = {"basis": "pauli"}
+    _facts: Mapping[str, Json] = {"basis": "pauli"}
     _calibrates = False
     _why_no_target = ""
 
@@ -40,7 +41,7 @@ class RoutedExperiment(TomographyExperiment):
             circuit.metadata = _stamped(circuit.metadata, calibration=True)
         return circuits
 
-    def _check_run(self, backend: Any, calibrate: Any) -> None:
+    def _check_run(self, backend: object, calibrate: object) -> None:
         """Take in the arguments that say how the circuits run."""
         self._calibrates = flag(calibrate, "calibrate")
         if not isinstance(backend, Backend | None):
@@ -51,7 +52,9 @@ class RoutedExperiment(TomographyExperiment):
             self._facts = {**self._facts, "measured": True}
             warn(MEASURED_BEFORE)
 
-    def _target_for(self, target: Any, circuit: QuantumCircuit, wires: Wires) -> Any:
+    def _target_for(
+        self, target: TargetLike, circuit: QuantumCircuit, wires: Wires
+    ) -> Targets | None:
         """Return the checked target. Where the default is out of reach, warn and return None."""
         if not wires.conditions:
             self._warn_if_measured(circuit, wires.outputs)
@@ -63,7 +66,9 @@ class RoutedExperiment(TomographyExperiment):
         return target
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        logical, body, backend = self._settings(), self._routed_body(), self.backend
+        logical = self._settings()
+        body = self._routed_body()
+        backend = self.backend
         starts = [self.physical_qubits[index] for index in self._prep_indices]
         ends = body.layout.final_index_layout() if body.layout else range(body.num_qubits)
         qubits = [int(ends[index]) for index in self._meas_indices]
@@ -73,7 +78,8 @@ class RoutedExperiment(TomographyExperiment):
         tails = self._native(self._meas_circ_basis, logical, "m_idx", qubits)
         circuits = self._native_calibrations(body.num_qubits, qubits)
         for each in logical:
-            circuit, metadata = body.copy(each.name), each.metadata
+            circuit = body.copy(each.name)
+            metadata = each.metadata
             if starts:
                 circuit.compose(*heads[tuple(metadata["p_idx"])], front=True, inplace=True)
             circuit.compose(*tails[tuple(metadata["m_idx"])], body.cregs[-1], inplace=True)
@@ -99,7 +105,11 @@ class RoutedExperiment(TomographyExperiment):
         return transpile(body, self.backend, **{**options, "scheduling_method": None})
 
     def _native(
-        self, basis: Any, circuits: Sequence[QuantumCircuit], name: str, qubits: list[int]
+        self,
+        basis: MeasurementBasis | PreparationBasis,
+        circuits: Sequence[QuantumCircuit],
+        name: str,
+        qubits: list[int],
     ) -> dict[tuple[int, ...], tuple[QuantumCircuit, Sequence[int]]]:
         """Return each of the basis's circuits that is used, in native gates, with its wires."""
         rows = list({tuple(each.metadata[name]) for each in circuits})
@@ -125,7 +135,12 @@ class RoutedExperiment(TomographyExperiment):
         )
         return list(native)
 
-    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
+    def _run_jobs(
+        self,
+        circuits: list[QuantumCircuit],
+        sampler: BaseSamplerV2 | None = None,
+        **options: object,
+    ) -> list[Job]:
         # Saved experiment data keep nothing of the sampler.
         twirling = getattr(getattr(sampler, "options", None), "twirling", None)
         is_twirled = getattr(twirling, "enable_measure", False) is True and not self._backend_run
@@ -134,5 +149,5 @@ class RoutedExperiment(TomographyExperiment):
         return super()._run_jobs(circuits, sampler, **options)
 
 
-def _stamped(metadata: Mapping[str, Any], **facts: Any) -> dict[str, Any]:
+def _stamped(metadata: JsonObject, **facts: object) -> Metadata:
     return {**metadata, STAMP: {**metadata.get(STAMP, {}), **facts}}

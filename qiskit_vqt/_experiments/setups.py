@@ -1,17 +1,19 @@
 """What an analysis knows of each experiment that it serves: its bases, qubits and target."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from qiskit_experiments.framework import BaseAnalysis
+from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 from qiskit_experiments.library import StateTomography
 from qiskit_experiments.library.tomography import ProcessTomography
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 from .._fitter import NO_CONDITIONAL_PROCESS
 from .._targets import (
     ChoiSpace,
+    Targets,
     Wires,
     as_circuit,
     checked_target,
@@ -19,7 +21,14 @@ from .._targets import (
     default_target,
     fingerprint,
 )
-from .._util import MEASURE_FEWER, PREPARE_FEWER, InvalidDataError, check_process, check_qubits
+from .._util import (
+    MEASURE_FEWER,
+    PREPARE_FEWER,
+    InvalidDataError,
+    Metadata,
+    check_process,
+    check_qubits,
+)
 
 # The key under which our experiment's metadata name its target.
 TARGET_NAME = "target_name"
@@ -35,11 +44,11 @@ SETUP_OPTIONS = (
 class Setup(NamedTuple):
     """What an experiment's constructor told its analysis."""
 
-    measurement_basis: Any
-    measurement_qubits: Any
-    target: Any
-    preparation_basis: Any = None
-    preparation_qubits: Any = None
+    measurement_basis: MeasurementBasis | None
+    measurement_qubits: Sequence[int] | None
+    target: Targets | None
+    preparation_basis: PreparationBasis | None = None
+    preparation_qubits: Sequence[int] | None = None
     why_no_target: str = ""
 
     def matches(self, metadata: Mapping[str, object]) -> bool:
@@ -51,7 +60,7 @@ class Setup(NamedTuple):
         )
 
 
-def constructing_experiment(analysis: BaseAnalysis) -> Any:
+def constructing_experiment(analysis: BaseAnalysis) -> BaseExperiment | None:
     """Return the experiment whose constructor is setting this analysis's options, if one is.
 
     The host hands an analysis no experiment, and a component of a composite one sees none when it
@@ -65,11 +74,11 @@ def constructing_experiment(analysis: BaseAnalysis) -> Any:
     return caller if is_experiment and getattr(caller, "analysis", None) is analysis else None
 
 
-def _listed(qubits: Any) -> list[int] | None:
+def _listed(qubits: Sequence[int] | None) -> list[int] | None:
     return None if qubits is None else list(qubits)
 
 
-def check_sizes(options: dict[str, Any], target: Any) -> None:
+def check_sizes(options: Metadata, target: Targets | None) -> None:
     """Refuse a measurement that is too large, and a new target that does not fit it."""
     measured, prepared = options["measurement_qubits"], options["preparation_qubits"]
     is_process = options["preparation_basis"] is not None
@@ -88,12 +97,12 @@ def check_sizes(options: dict[str, Any], target: Any) -> None:
         checked_target(target, None if options["conditional_measurement_indices"] else dim)
 
 
-def is_stock(experiment: Any) -> bool:
+def is_stock(experiment: BaseExperiment) -> bool:
     """Whether the experiment was made by one of the host's constructors, with known arguments."""
     return type(experiment).__init__ in (StateTomography.__init__, ProcessTomography.__init__)
 
 
-def stock_target(experiment: StateTomography | ProcessTomography) -> tuple[Any, str]:
+def stock_target(experiment: StateTomography | ProcessTomography) -> tuple[Targets | None, str]:
     """Return a stock experiment's target, or None and the reason.
 
     The host's own default misses nested resets, and gives up on measurements.

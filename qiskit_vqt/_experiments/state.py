@@ -1,7 +1,6 @@
 """State tomography on some of the Pauli settings."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,8 +14,8 @@ from qiskit_experiments.library.tomography import StateTomography
 from .._design import choose_settings
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
 from .._measurement import clean_label, index_labels, label_indices
-from .._targets import Wires, as_circuit, conditions_of, fingerprint
-from .._util import MEASURE_FEWER, InvalidDataError, check_qubits, qubit_list
+from .._targets import TargetLike, Targets, Wires, as_circuit, conditions_of, fingerprint
+from .._util import MEASURE_FEWER, InvalidDataError, Metadata, check_qubits, qubit_list
 from .analysis import analysis_for
 from .routing import RoutedExperiment
 from .setups import TARGET_NAME
@@ -48,6 +47,9 @@ class PartialStateTomography(RoutedStateTomography):
 
     The other arguments are those of ``StateTomography``.
 
+    Raises:
+        InvalidDataError: If an argument cannot be used, or a size is past its limit.
+
     >>> from qiskit import QuantumCircuit
     >>> circuit = QuantumCircuit(2)
     >>> _ = circuit.h(0), circuit.cx(0, 1)
@@ -69,10 +71,11 @@ class PartialStateTomography(RoutedStateTomography):
         physical_qubits: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
         conditional_circuit_clbits: bool | Sequence[int] | Sequence[Clbit] = False,
-        target: Any = "default",
+        target: TargetLike | Mapping[str, TargetLike] | str | None = "default",
         analysis: BaseAnalysis | str | None = "default",
     ) -> None:
-        given, circuit = circuit, as_circuit(circuit)
+        given = circuit
+        circuit = as_circuit(circuit)
         if physical_qubits is not None:
             physical_qubits = qubit_list(physical_qubits, "physical_qubits", circuit.num_qubits)
         indices = circuit_indices(measurement_indices, circuit.num_qubits, "measurement_indices")
@@ -93,7 +96,7 @@ class PartialStateTomography(RoutedStateTomography):
             target=target,
         )
 
-    def _metadata(self) -> dict[str, Any]:
+    def _metadata(self) -> Metadata:
         return {**super()._metadata(), TARGET_NAME: self._target_name}
 
 
@@ -105,7 +108,9 @@ def circuit_indices(given: Sequence[int] | None, num_qubits: int, name: str) -> 
     return indices
 
 
-def basis_indices_of(settings: Any, width: int, target: Any, seed: int | None) -> list[list[int]]:
+def basis_indices_of(
+    settings: int | Iterable[str], width: int, target: Targets | None, seed: int | None
+) -> list[list[int]]:
     """Return the host's indices for labels, or for a number of settings to choose."""
     if isinstance(settings, str):
         settings = [settings]

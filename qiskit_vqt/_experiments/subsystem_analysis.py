@@ -1,8 +1,6 @@
 """A report for each subsystem of wide data."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 from matplotlib.figure import Figure
 from qiskit.quantum_info import negativity
@@ -17,6 +15,7 @@ from .._measurement.readout import ReadoutSource
 from .._reconstruct import reconstruct
 from .._report import NO_TARGET, Report, draw_device
 from .._targets import (
+    QiskitTarget,
     Step,
     UnsimulatedError,
     final_measurements,
@@ -24,9 +23,9 @@ from .._targets import (
     light_cone,
     steps_of,
 )
-from .._util import TomographyError, progress_bar, unknown_name, warn
+from .._util import Metadata, TomographyError, progress_bar, unknown_name, warn
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
-from .results import named_figures, state_extra
+from .results import NamedFigure, named_figures, state_extra
 from .workers import JoblibAnalysis
 
 # Each subsystem has a cone of its own, so these are smaller than a single target's.
@@ -36,7 +35,6 @@ _ALONE = (
     "The intervals hold for this subsystem alone. For those of k subsystems to hold together, "
     "divide 1 - confidence by k."
 )
-_Figures = list[tuple[str, Any, dict[str, Any]]]
 
 
 class SubsystemAnalysis(JoblibAnalysis):
@@ -59,7 +57,7 @@ class SubsystemAnalysis(JoblibAnalysis):
         )
         return options
 
-    def set_options(self, **fields: Any) -> None:
+    def set_options(self, **fields: object) -> None:
         """Set options. Wrong ones raise here, since an error during analysis is only logged."""
         fields = known_options(self.options, fields)
         merged = {**self.options, **fields}
@@ -71,7 +69,8 @@ class SubsystemAnalysis(JoblibAnalysis):
     def _run_analysis(
         self, experiment_data: ExperimentData
     ) -> tuple[list[AnalysisResultData | ArtifactData], list[Figure]]:
-        options, results = self.options, list[AnalysisResultData | ArtifactData]()
+        options = self.options
+        results = list[AnalysisResultData | ArtifactData]()
         reading = {name: options.get(name) for name in READOUT_OPTIONS}
         # Errors by physical qubit wait for the subsystems, since they need not cover the others.
         is_given = not isinstance(reading["readout"], bool | None)
@@ -83,7 +82,7 @@ class SubsystemAnalysis(JoblibAnalysis):
             options=reading_options({"readout": False} if late else reading),
         )
         physical = experiment_data.metadata.get("m_qubits") or range(len(records[0].setting))
-        values: dict[tuple[int, ...], dict[str, Any]] = {}
+        values: dict[tuple[int, ...], Metadata] = {}
         fits = self._fits(TomographyData(Pool(records)), late)
         for (report, figures), subsystem in zip(fits, options.subsystems, strict=True):
             qubits = tuple(physical[qubit] for qubit in subsystem)
@@ -106,8 +105,8 @@ class SubsystemAnalysis(JoblibAnalysis):
         return results, [draw_device(shown, color)]
 
     def _fits(
-        self, data: TomographyData, readout: dict[str, Any]
-    ) -> Iterator[tuple[Report | None, _Figures]]:
+        self, data: TomographyData, readout: Metadata
+    ) -> Iterator[tuple[Report | None, list[NamedFigure]]]:
         from joblib import Parallel, delayed  # Late, to keep our own import quick.
 
         options = self.options
@@ -116,7 +115,7 @@ class SubsystemAnalysis(JoblibAnalysis):
         shared = {name: options[name] for name in ("confidence", "bootstrap", "seed")}
         shared["estimator"] = options.fitter
 
-        def jobs() -> Iterator[Any]:
+        def jobs() -> Iterator[object]:
             for subsystem in options.subsystems:
                 cone = light_cone(steps, subsystem, []) if measured.isdisjoint(subsystem) else None
                 try:
@@ -134,14 +133,18 @@ class SubsystemAnalysis(JoblibAnalysis):
 
 
 def _fit(
-    data: TomographyData, cone: list[Step] | None, subsystem: Sequence[int], options: dict[str, Any]
-) -> tuple[Report | None, _Figures]:
+    data: TomographyData, cone: list[Step] | None, subsystem: Sequence[int], options: Metadata
+) -> tuple[Report | None, list[NamedFigure]]:
     """Return the report, and its figures, which are slow enough to belong to the worker."""
     try:
         target, reason = _target(cone, subsystem)
         report = reconstruct(data, target=target, n_jobs=1, **options)
-        notes = [note for note in report.notes if note != NO_TARGET] + [reason] * (target is None)
-        report = replace(report, notes=(*notes, *[_ALONE] * (options["confidence"] is not None)))
+        notes = [note for note in report.notes if note != NO_TARGET]
+        if target is None:
+            notes.append(reason)
+        if options["confidence"] is not None:
+            notes.append(_ALONE)
+        report = report._with_notes(notes)
         figures = [("state", report.state, state_extra(report)), *named_figures(report)]
         if len(subsystem) == 2:
             figures.append(("negativity", max(0.0, float(negativity(report.state, [0]))), {}))
@@ -150,11 +153,11 @@ def _fit(
         return _failure(error)
 
 
-def _failure(error: Exception) -> tuple[None, _Figures]:
+def _failure(error: Exception) -> tuple[None, list[NamedFigure]]:
     return None, [("error", f"{type(error).__name__}: {error}", {})]
 
 
-def _target(cone: list[Step] | None, subsystem: Sequence[int]) -> tuple[Any, str]:
+def _target(cone: list[Step] | None, subsystem: Sequence[int]) -> tuple[QiskitTarget | None, str]:
     if cone is None:
         return None, "No target, so no fidelity: the circuit ends by measuring these qubits."
     try:
@@ -164,9 +167,13 @@ def _target(cone: list[Step] | None, subsystem: Sequence[int]) -> tuple[Any, str
 
 
 def _results(
-    report: Report | None, figures: _Figures, subsystem: Sequence[int], qubits: Sequence[int]
+    report: Report | None,
+    figures: list[NamedFigure],
+    subsystem: Sequence[int],
+    qubits: Sequence[int],
 ) -> Iterator[AnalysisResultData | ArtifactData]:
-    components, quality = list(map(Qubit, qubits)), report.quality if report else "bad"
+    components = list(map(Qubit, qubits))
+    quality = report.quality if report else "bad"
     for name, value, extra in figures:
         extra = extra | {"subsystem": list(subsystem)}
         yield AnalysisResultData(

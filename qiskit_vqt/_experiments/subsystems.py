@@ -1,15 +1,15 @@
 """Tomography of many small parts of a wide circuit, from one short list of settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit.transpiler import CouplingMap
+from qiskit_experiments.framework import ExperimentConfig
 
-from .._design import checked_subsystems, choose_settings
+from .._design import Subsystems, checked_subsystems, choose_settings
 from .._estimators import DEFAULT_ESTIMATOR, Estimator
 from .._targets import as_circuit
 from .._util import InvalidDataError, qubit_list
@@ -43,6 +43,9 @@ class SubsystemTomography(RoutedStateTomography):
     ``readout_tolerance``, as for :func:`load`; ``bootstrap``; ``plot``; and ``color``: "fidelity",
     "entropy" or "negativity". A list of matrices has one for each of the circuit's qubits.
 
+    Raises:
+        InvalidDataError: If an argument cannot be used, or a size is past its limit.
+
     >>> from qiskit import QuantumCircuit
     >>> from qiskit.transpiler import CouplingMap
     >>> len(SubsystemTomography(QuantumCircuit(50), CouplingMap.from_line(50)).settings)
@@ -63,7 +66,8 @@ class SubsystemTomography(RoutedStateTomography):
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
     ) -> None:
-        circuit, self._subsystems = as_circuit(circuit), _listed(subsystems)
+        circuit = as_circuit(circuit)
+        self._subsystems = _listed(subsystems)
         width = circuit.num_qubits
         for each in self._subsystems:
             if max(each) >= width:
@@ -72,10 +76,9 @@ class SubsystemTomography(RoutedStateTomography):
                 )
         if physical_qubits is not None:
             physical_qubits = qubit_list(physical_qubits, "physical_qubits", width)
-        if settings is None or not np.iterable(settings):
-            count: Any = settings
+        if not isinstance(settings, Iterable):
             settings = choose_settings(
-                count, subsystems=self._subsystems, num_qubits=width, seed=seed
+                settings, subsystems=self._subsystems, num_qubits=width, seed=seed
             )
         self._check_run(backend, calibrate)
         self._warn_if_measured(circuit, [qubit for each in self._subsystems for qubit in each])
@@ -90,7 +93,7 @@ class SubsystemTomography(RoutedStateTomography):
             analysis=analysis,
         )
 
-    def config(self) -> Any:
+    def config(self) -> ExperimentConfig:
         """Return what rebuilds the experiment, in types that the host's encoder can write."""
         config = super().config()
         arguments = (config.args[0], self._subsystems) if len(config.args) > 1 else config.args
@@ -98,7 +101,7 @@ class SubsystemTomography(RoutedStateTomography):
         return replace(config, args=arguments, kwargs={**config.kwargs, **named})
 
 
-def _listed(subsystems: Any) -> list[list[int]]:
+def _listed(subsystems: Subsystems) -> list[list[int]]:
     """Return the subsystems as given, and each edge of a coupling map once."""
     listed = list(subsystems) if np.iterable(subsystems) else subsystems
     distinct = checked_subsystems(listed)

@@ -19,7 +19,7 @@ class JoblibAnalysis(BaseAnalysis):
         self._options = with_defaults(self._options, self._default_options())
 
     def run(
-        self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
+        self, experiment_data: ExperimentData, replace_results: bool = False, **options: object
     ) -> ExperimentData:
         """Run the analysis, as the host does."""
         from joblib.parallel import get_active_backend  # Late, to keep our own import quick.
@@ -33,7 +33,7 @@ class JoblibAnalysis(BaseAnalysis):
         running._backend_and_jobs = backend, n_jobs
         return super(JoblibAnalysis, running).run(experiment_data, replace_results)
 
-    def _workers(self) -> AbstractContextManager[Any]:
+    def _workers(self) -> AbstractContextManager[object]:
         from joblib import parallel_config
 
         if self._backend_and_jobs is None:

@@ -12,8 +12,9 @@ from .._measurement import Outcomes, Preparation, host_preparation, mitigator_of
 from .._measurement.readout import ReadoutSource
 from .._util import (
     MEASURE_FEWER,
-    Array,
+    Indices,
     InvalidDataError,
+    Table,
     check_qubits,
     check_table,
     finite_array,
@@ -22,8 +23,8 @@ from .._util import (
 
 
 def fitter_records(
-    outcome_data: Array,
-    measurement_data: Array,
+    outcome_data: Table,
+    measurement_data: Indices,
     host_basis: MeasurementBasis | None,
     qubits: Sequence[int] | None,
     preparations: Sequence[Preparation],
@@ -41,7 +42,8 @@ def fitter_records(
     read = tuple(
         qubit_list(range(width) if qubits is None else qubits, "measurement_qubits", width)
     )
-    basis, mitigator = read_basis(host_basis, read, settings), mitigator_of(host_basis)
+    basis = read_basis(host_basis, read, settings)
+    mitigator = mitigator_of(host_basis)
     readout = ReadoutSource(mitigator).readout(width, read) if mitigator else None
     shape = basis.outcome_shape if basis else (2,) * width
     check_table(prod(basis.dims) if basis else 2**width, len(settings) * prod(shape))
@@ -60,7 +62,7 @@ def fitter_records(
 
 
 def fitter_preparations(
-    preparation_data: Array | None, basis: PreparationBasis | None, qubits: Sequence[int] | None
+    preparation_data: Indices | None, basis: PreparationBasis | None, qubits: Sequence[int] | None
 ) -> list[Preparation]:
     """Return the input of each row of a fitter's arrays; none for a state."""
     if preparation_data is None or not np.size(preparation_data):
@@ -74,7 +76,7 @@ def fitter_preparations(
     return [prepared(tuple(row)) for row in rows.tolist()]
 
 
-def _checked_counts(outcome_data: Array, shape: tuple[int, int]) -> Array:
+def _checked_counts(outcome_data: Table, shape: tuple[int, int]) -> Table:
     counts = finite_array(outcome_data, "the counts")
     if counts.ndim != 3 or counts.shape[1:] != shape:
         raise InvalidDataError(

@@ -1,19 +1,18 @@
 """The target of each branch of a conditional tomography."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix, Operator, partial_trace
 
 from .._measurement import Basis, LocalBasis, pauli_basis
-from .._targets import Target, condition_value
+from .._targets import QiskitTarget, Target, Targets, condition_value
 from .branches import CIRCUIT_OUTCOME, MEASURED_INDEX, MEASURED_OUTCOME, Branch
 
 
 def branch_target(
-    target: Any, branch: Branch, basis: Basis | None, fixed: Sequence[int]
-) -> tuple[Any, str]:
+    target: Targets | None, branch: Branch, basis: Basis | None, fixed: Sequence[int]
+) -> tuple[QiskitTarget | None, str]:
     """Return a branch's target, or None with the reason if others have one."""
     if isinstance(target, Mapping):
         states = {condition_value(key): state for key, state in target.items()}

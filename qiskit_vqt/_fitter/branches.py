@@ -1,21 +1,21 @@
 """Conditional tomography as Qiskit Experiments has it: one state for each condition."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
 
 import numpy as np
 
 from .._data import CONDITION, AnyData, Pool, Record, TomographyData, data_of, group
 from .._targets import StateSpace
-from .._util import Array, InvalidDataError, qubit_list
+from .._util import InvalidDataError, Matrix, Metadata, qubit_list
 
 NO_CONDITIONAL_PROCESS = (
     "conditional process tomography is not supported: under a condition on an outcome a process "
     "preserves no trace, and these estimators enforce it. Leave the conditions out for the "
     "average process, or use a stock fitter, such as cvxpy_gaussian_lstsq."
 )
+# Above the rounding of eigenvalues, and far below anything measured.
 _LIFT = 1e-14
 CIRCUIT_OUTCOME = "conditional_circuit_outcome"
 MEASURED_INDEX = "conditional_measurement_index"
@@ -28,12 +28,13 @@ class Branch:
 
     data: AnyData | None
     probability: float
-    condition: dict[str, Any]
+    condition: Metadata
     space: StateSpace
 
-    def weighted(self, state: Array | None) -> Array:
+    def weighted(self, state: Matrix | None) -> Matrix:
         """Return the state times its probability, and a Choi state times its input's dimension."""
-        dim, weight = prod(self.space.output_dims), self.probability * self.space.inputs
+        dim = prod(self.space.output_dims)
+        weight = self.probability * self.space.inputs
         if state is None:
             return weight * np.eye(dim) / dim
         # The host takes roots of the eigenvalues, so rounding must leave none below zero.
@@ -44,7 +45,8 @@ def split_into_branches(
     records: Sequence[Record], circuit_outcomes: int, conditional_indices: Sequence[int] | None
 ) -> list[Branch]:
     """Return the branches in the host's order: circuit outcome, setting, then its outcome."""
-    width, basis = len(records[0].setting), records[0].basis
+    width = len(records[0].setting)
+    basis = records[0].basis
     fixed = conditional_sites(conditional_indices, width)
     if records[0].preparation:
         if fixed or circuit_outcomes > 1:
@@ -57,7 +59,7 @@ def split_into_branches(
     dims = (rest.dims if rest else (2,) * len(free)) if free else (1,)
 
     parts: list[Record] = []
-    shots: dict[Any, float] = {}
+    shots: dict[Hashable, float] = {}
     for record in records:
         index = tuple(record.setting[site] for site in fixed)
         for digits, outcomes in (
@@ -75,7 +77,7 @@ def split_into_branches(
     indices = list(dict.fromkeys(tuple(each.setting[site] for site in fixed) for each in records))
     for circuit_outcome, which, outcome in np.ndindex(circuit_outcomes, len(indices), prod(shape)):
         condition = (circuit_outcome, indices[which], outcome)
-        named: dict[str, Any] = {CIRCUIT_OUTCOME: circuit_outcome} if circuit_outcomes > 1 else {}
+        named: Metadata = {CIRCUIT_OUTCOME: circuit_outcome} if circuit_outcomes > 1 else {}
         if fixed:
             named |= {MEASURED_INDEX: indices[which], MEASURED_OUTCOME: outcome}
         data = TomographyData(pools[condition]) if condition in pools else None
@@ -85,7 +87,7 @@ def split_into_branches(
     return branches
 
 
-def host_metadata(branches: Sequence[Branch]) -> dict[str, Any]:
+def host_metadata(branches: Sequence[Branch]) -> Metadata:
     """Return the dimensions and conditions, under the names that the host reads."""
     conditions = {key: [each.condition[key] for each in branches] for key in branches[0].condition}
     space = branches[0].space

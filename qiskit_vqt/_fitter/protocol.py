@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
-from qiskit_experiments.library.tomography.basis import MeasurementBasis, PauliPreparationBasis
+from qiskit_experiments.library.tomography.basis import (
+    MeasurementBasis,
+    PauliPreparationBasis,
+    PreparationBasis,
+)
 
 from .._data import ObservationTable, observations_of
 from .._solvers.numerics import Solution
-from .._util import Array, InvalidDataError
+from .._util import Indices, InvalidDataError, Matrix, Metadata, Table
 from .arrays import fitter_preparations, fitter_records
 from .branches import NO_CONDITIONAL_PROCESS, host_metadata, split_into_branches
 
@@ -20,18 +24,18 @@ class HostFitter(ABC):
 
     def __call__(
         self,
-        outcome_data: Array,
-        shot_data: Array | None,
-        measurement_data: Array,
-        preparation_data: Array | None,
+        outcome_data: Table,
+        shot_data: Table | None,
+        measurement_data: Indices,
+        preparation_data: Indices | None,
         measurement_basis: MeasurementBasis | None = None,
-        preparation_basis: Any = None,
+        preparation_basis: PreparationBasis | None = None,
         measurement_qubits: Sequence[int] | None = None,
         preparation_qubits: Sequence[int] | None = None,
         conditional_measurement_indices: Sequence[int] | None = None,
         conditional_preparation_indices: Sequence[int] | None = None,
-        **fitter_options: Any,
-    ) -> tuple[Array | list[Array], dict[str, Any]]:
+        **fitter_options: object,
+    ) -> tuple[Matrix | list[Matrix], Metadata]:
         """Fit the arrays that ``TomographyAnalysis`` passes to every fitter.
 
         A process gives its Choi matrix, and conditional data a list of states, each scaled by
@@ -45,7 +49,9 @@ class HostFitter(ABC):
         )
         branches = split_into_branches(records, len(outcome_data), conditional_measurement_indices)
         estimator = self._with_options(fitter_options)
-        states, evidence, converged = [], [], True
+        states = []
+        evidence = []
+        converged = True
         for branch in branches:
             fit = estimator._fit(observations_of(branch.data)) if branch.data else None
             states.append(branch.weighted(fit.state if fit else None))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data import Record
 from .._data.inputs import unitary_records
-from .._util import Array, InvalidDataError, located, quoted
+from .._util import InvalidDataError, Numbers, located, quoted
 
 _NAMES = ("unitaries", "outcomes")
 
@@ -39,7 +39,7 @@ def npz_records(files: Mapping[str, bytes]) -> list[Record]:
     return records
 
 
-def read_npy(file: BinaryIO) -> Array:
+def read_npy(file: BinaryIO) -> Numbers:
     """Return the array in NumPy's format. One that needs pickle is refused."""
     try:
         return np.lib.format.read_array(file, allow_pickle=False)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 from .._data import (
     CONDITION,
@@ -19,6 +20,7 @@ from .._data import (
     with_uncertainty,
 )
 from .._fitter import NO_CONDITIONAL_PROCESS
+from .._measurement.readout import ReadoutLike
 from .._util import InvalidDataError, located, malformed_as, quoted, warn
 from .jobs import MISSING_CALIBRATION, PREPARED_BITS, Run, held_runs, job_records
 from .options import LoadOptions
@@ -33,14 +35,14 @@ _AS_PROCESS = (
 
 
 def load(
-    source: Any,
+    source: object,
     *,
-    settings: Sequence[Any] | None = None,
+    settings: Sequence[object] | None = None,
     register: str | None = None,
     shots: float | Mapping[str, float] | None = None,
     qubit_order: str | tuple[str, str] | None = None,
     circular: str | None = None,
-    readout: Any = None,
+    readout: ReadoutLike | bool | None = None,
     preparation_error: float | None = None,
     readout_tolerance: float | None = None,
     physical_qubits: Sequence[int] | None = None,
@@ -78,6 +80,15 @@ def load(
             without its job.
         column: The heading of a table's column of counts, or its number, from 1.
         twirled: Whether the measurements were twirled, where the source does not say.
+
+    Returns:
+        The data. What had to be assumed is in their report's notes.
+
+    Raises:
+        InvalidDataError: If the source cannot be read, or lacks something. The message says what.
+
+    >>> load({"XZ": {"00": 480, "01": 520}}, qubit_order="left").counts
+    {'ZX': {'00': 480.0, '10': 520.0}}
     """
     options = LoadOptions(
         readout,
@@ -97,29 +108,39 @@ def load(
     if len(states) > 1:
         names = " and ".join(dict.fromkeys(name for key in states for name, _ in key))
         place = f"{os.fsdecode(source)}: " if is_path(source) else ""
+        advice = _AS_PROCESS if re.search("(?i)prep|input", names) else ""
         raise InvalidDataError(
             f"{place}this holds {len(states)} states, told apart by {names}: "
             f"{quoted(list(_by_value(states)))}. load_all gives the data of each; if they are "
-            "one state, load a list of those."
-            + _AS_PROCESS
-            * bool(re.search("(?i)prep|input", names))
+            f"one state, load a list of those.{advice}"
         )
     return next(iter(states.values()))
 
 
-def load_all(source: Any, **options: Any) -> dict[Any, Any]:
-    """Read a source of several states. It takes the options of :func:`load`.
+def load_all(source: object, **options: object) -> dict[Any, Any]:
+    """Read a source of several states.
+
+    Args:
+        source: Anything that :func:`load` takes.
+        **options: The options of :func:`load`.
 
     Returns:
         The data of each state, under what tells it from the others: the index of its component
         or sweep point, the outcome of its conditional bits as an integer, or its value in a
         table's label column. Where several of these vary the key is a tuple, and the key of a
         source's only state is ``()``.
+
+    Raises:
+        InvalidDataError: As :func:`load` does.
+
+    >>> states = load_all({"before": {"Z": {"0": 90, "1": 10}}, "after": {"Z": {"1": 100}}})
+    >>> list(states), states["after"].counts
+    (['before', 'after'], {'Z': {'1': 100.0}})
     """
     return _by_value(read_states(source, LoadOptions(**options), by_condition=True))
 
 
-def read_states(source: Any, options: LoadOptions, by_condition: bool) -> dict[Key, AnyData]:
+def read_states(source: object, options: LoadOptions, by_condition: bool) -> dict[Key, AnyData]:
     """Return the data of each state under its whole key."""
     records, runs = _gather(source, options)
     with malformed_as(_MALFORMED):
@@ -141,10 +162,10 @@ def read_states(source: Any, options: LoadOptions, by_condition: bool) -> dict[K
 
 def analysis_records(
     data: ExperimentData,
-    basis: Any,
-    qubits: Any,
-    preparation_basis: Any = None,
-    prepared: Any = None,
+    basis: MeasurementBasis | None,
+    qubits: Sequence[int] | None,
+    preparation_basis: PreparationBasis | None = None,
+    prepared: Sequence[int] | None = None,
     *,
     options: LoadOptions,
 ) -> tuple[list[Record], int]:
@@ -172,7 +193,9 @@ def analysis_records(
     return records, 2 ** len(tomography[0].metadata.get("cond_clbits") or ())
 
 
-def _gather(source: Any, options: LoadOptions) -> tuple[list[Record], list[tuple[str, list[Run]]]]:
+def _gather(
+    source: object, options: LoadOptions
+) -> tuple[list[Record], list[tuple[str, list[Run]]]]:
     """Return the records, and under a name the runs that are still to be interpreted."""
     sources = [source]
     if isinstance(source, list | tuple) and not all(isinstance(each, Mapping) for each in source):
@@ -210,5 +233,5 @@ def _by_value(states: Mapping[Key, AnyData]) -> dict[Any, Any]:
     return dict(zip(keys if len(set(keys)) == len(keys) else states, states.values(), strict=True))
 
 
-def _bare(value: Any) -> Any:
+def _bare(value: object) -> object:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value

@@ -1,10 +1,9 @@
 """The options of ``load``, which notice when one of them applied to nothing."""
 
 from functools import cached_property
-from typing import Any
 
-from .._measurement.readout import ReadoutSource, check_uncertainty
-from .._util import InvalidDataError, quoted, unknown_name
+from .._measurement.readout import ReadoutLike, ReadoutSource, check_uncertainty
+from .._util import InvalidDataError, Json, quoted, unknown_name
 
 _SIDES = ("right", "left")
 _CIRCULAR = {"H-iV": -1, "H+iV": 1}
@@ -26,7 +25,7 @@ _APPLIES_TO = {
 class LoadOptions:
     """The options that were given. Reading one marks it as used."""
 
-    def __init__(self, readout: Any = None, **given: Any) -> None:
+    def __init__(self, readout: ReadoutLike | bool | None = None, **given: object) -> None:
         for name in given:
             if name not in _APPLIES_TO:
                 raise unknown_name("option", name, [*_APPLIES_TO, "readout"])
@@ -35,7 +34,7 @@ class LoadOptions:
         self._unused = set(self._given)
         check_uncertainty(*self.uncertainty())
 
-    def take(self, name: str) -> Any:
+    def take(self, name: str) -> Json:
         """Return the option, or None if it was not given."""
         self._unused.discard(name)
         return self._given.get(name)

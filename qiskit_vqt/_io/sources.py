@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TypeGuard
 
 from qiskit.primitives import PubResult
 from qiskit_experiments.framework import ExperimentData
 
 from .._data import Data, Record, pool_of
 from .._data.saved import decode_records, is_document, reading
-from .._util import InvalidDataError, located, quoted, read_bytes
+from .._util import InvalidDataError, Json, JsonObject, located, quoted, read_bytes
 from .archives import is_archive, members
 from .arrays import is_npz, npz_records
 from .jobs import (
@@ -46,12 +46,12 @@ from .text import decode_text, is_literal, parse_literal
 Piece = Record | Run
 
 
-def is_path(source: Any) -> bool:
+def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
     """Whether the source names a file."""
     return isinstance(source, str | os.PathLike)
 
 
-def pieces(source: Any, options: LoadOptions) -> list[Piece]:
+def pieces(source: object, options: LoadOptions) -> list[Piece]:
     """Return all the records and runs in a file or an object."""
     unpacker = Unpacker()
     if is_path(source):
@@ -77,7 +77,8 @@ def _file(contents: bytes, options: LoadOptions, unpacker: Unpacker) -> list[Pie
 
 def _archive(files: dict[str, bytes], options: LoadOptions, unpacker: Unpacker) -> list[Piece]:
     """Return the runs of each job in IBM's download, or else the contents of the only file."""
-    infos, found = {}, list[Piece]()
+    infos = {}
+    found = list[Piece]()
     for name in [name for name in files if name.endswith("info.json")]:
         with located(name):
             infos[name.removesuffix("info.json")] = info = parse_literal(decode_text(files[name]))
@@ -101,7 +102,7 @@ def _archive(files: dict[str, bytes], options: LoadOptions, unpacker: Unpacker) 
     return found
 
 
-def _walk(source: Any, options: LoadOptions, unpacker: Unpacker) -> Iterator[Piece]:
+def _walk(source: object, options: LoadOptions, unpacker: Unpacker) -> Iterator[Piece]:
     if isinstance(source, Data):
         yield from pool_of(source).records
     elif isinstance(source, ExperimentData):
@@ -130,9 +131,7 @@ def _walk(source: Any, options: LoadOptions, unpacker: Unpacker) -> Iterator[Pie
             yield from _walk(part, options, unpacker)
 
 
-def _mapping(
-    source: Mapping[Any, Any], options: LoadOptions, unpacker: Unpacker
-) -> Iterator[Piece]:
+def _mapping(source: JsonObject, options: LoadOptions, unpacker: Unpacker) -> Iterator[Piece]:
     if is_document(source):
         with reading(source):
             records = decode_records(source["data"])
@@ -154,6 +153,6 @@ def _mapping(
         yield from mapping_records(source, options)
 
 
-def _is_counts(value: Any) -> bool:
+def _is_counts(value: Json) -> bool:
     is_keyed = isinstance(value, Mapping) and bool(value) and all(map(is_outcome, value))
     return is_keyed and not any(isinstance(each, Mapping) for each in value.values())

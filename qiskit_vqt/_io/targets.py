@@ -3,18 +3,18 @@
 import io
 import os
 import re
-from typing import Any
 
 from qiskit import QuantumCircuit
 
 from .._data.saved import decode_complex
+from .._targets import TargetLike
 from .._util import InvalidDataError, read_bytes
 from .arrays import read_npy
 from .circuits import QASM, parse_circuits
 from .text import decode_text, parse_literal
 
 
-def read_target(path: str | os.PathLike[str]) -> Any:
+def read_target(path: str | os.PathLike[str]) -> TargetLike:
     """Return the circuit or array in a file, recognised by its contents."""
     contents = read_bytes(path)
     if contents.startswith(b"\x93NUMPY"):

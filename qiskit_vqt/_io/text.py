@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._util import InvalidDataError, quoted, read_bytes
+from .._util import InvalidDataError, Json, JsonObject, Pairs, quoted, read_bytes
 
+# Deeper than saved experiment data nest, and far less than a parser's stack holds.
 _MAX_NESTING = 64
 # Python's parser needs hundreds of bytes of memory for each byte of source.
 _MAX_PYTHON_LITERAL = 2**23
@@ -36,7 +37,7 @@ _NUMPY_SCALARS = re.compile(r"(?:np|numpy)\.(?:u?int|float|str_)\d*|Counts|Count
 class RepeatedKeys(dict[Any, Any]):
     """An object that had a key twice. ``pairs`` keeps what a plain dict would lose."""
 
-    def __init__(self, pairs: list[tuple[Any, Any]]) -> None:
+    def __init__(self, pairs: Pairs) -> None:
         super().__init__(pairs)
         self.pairs = pairs
 
@@ -70,7 +71,7 @@ def is_literal(text: str) -> bool:
     return bool(_LITERAL.match(_unfenced(text)))
 
 
-def parse_literal(text: str) -> Any:
+def parse_literal(text: str) -> Json:
     """Return the value of JSON or of a Python literal. Nothing is imported or evaluated."""
     text = _unfenced(text)
     check_nesting(text)
@@ -100,12 +101,12 @@ def parse_literal(text: str) -> Any:
         raise InvalidDataError(f"{problem}, nor a plain Python literal.") from error
 
 
-def read_literal(path: str | os.PathLike[str]) -> Any:
+def read_literal(path: str | os.PathLike[str]) -> Json:
     """Return the value in a JSON or Python-style file."""
     return parse_literal(decode_text(read_bytes(path)))
 
 
-def pairs_of(mapping: Any) -> list[tuple[Any, Any]]:
+def pairs_of(mapping: JsonObject) -> Pairs:
     """Return every key and value, those of repeated keys included."""
     return mapping.pairs if isinstance(mapping, RepeatedKeys) else list(mapping.items())
 
@@ -130,12 +131,12 @@ def _unfenced(text: str) -> str:
     return parts[1] if len(parts) > 1 else text
 
 
-def _object(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+def _object(pairs: Pairs) -> dict[Any, Any]:
     unique = dict(pairs)
     return unique if len(unique) == len(pairs) else RepeatedKeys(pairs)
 
 
-def _literal(node: ast.expr | None) -> Any:
+def _literal(node: ast.expr | None) -> Json:
     """Return a literal's value. Wrappers that ``print`` leaves, such as np.int64(3), are peeled."""
     if isinstance(node, ast.Dict):
         return _object(list(zip(map(_literal, node.keys), map(_literal, node.values), strict=True)))

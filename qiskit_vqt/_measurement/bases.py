@@ -7,7 +7,16 @@ from math import prod
 
 import numpy as np
 
-from .._util import MAX_OUTCOMES, Array, Dims, Indices, InvalidDataError, check_table, counted
+from .._util import (
+    MAX_OUTCOMES,
+    Dims,
+    Indices,
+    InvalidDataError,
+    Matrix,
+    RealMatrix,
+    check_table,
+    counted,
+)
 from .labels import index_labels
 from .maps import (
     PAULI_MATRICES,
@@ -63,7 +72,7 @@ class Basis(ABC):
 class LocalBasis(Basis):
     """One POVM on each site, chosen from that site's array (choices, outcomes, dim, dim)."""
 
-    def __init__(self, povms: Sequence[Array]) -> None:
+    def __init__(self, povms: Sequence[Matrix]) -> None:
         self.povms = tuple(povms)
         self.dims = tuple(site.shape[-1] for site in povms)
         self.outcome_shape = tuple(site.shape[1] for site in povms)
@@ -79,7 +88,7 @@ class LocalBasis(Basis):
         features = prod(1 + len(site) * (site.shape[1] - 1) for site in self.povms)
         return max(features, prod(len(site) for site in self.povms)) <= MAX_OUTCOMES
 
-    def maps(self, settings: Array) -> tuple[MeasurementMap, None]:
+    def maps(self, settings: Indices) -> tuple[MeasurementMap, None]:
         check_table(prod(self.dims), len(settings) * prod(self.outcome_shape))
         if self.is_listed:
             return ProductMap(self._frame, settings), None
@@ -101,7 +110,7 @@ class LocalBasis(Basis):
         is_readable = self.is_listed and choices < 10**6
         return f"{count} of {choices} settings" if is_readable else super().extent(count)
 
-    def with_confusion(self, assignments: Array) -> "LocalBasis":
+    def with_confusion(self, assignments: RealMatrix) -> "LocalBasis":
         """Return this basis read through one matrix P(read | actual) for each site."""
         pairs = zip(assignments, self.povms, strict=True)
         return LocalBasis([np.einsum("ra,caij->crij", matrix, site) for matrix, site in pairs])
@@ -123,12 +132,12 @@ def pauli_basis(width: int) -> LocalBasis:
     return LocalBasis([PAULI_PROJECTORS] * width)
 
 
-def rotated_povms(unitaries: Array) -> Array:
+def rotated_povms(unitaries: Matrix) -> Matrix:
     """Return U†|b⟩⟨b|U for a stack of unitaries, with the outcome b as a new axis."""
     return unitaries.conj()[..., :, None] * unitaries[..., None, :]
 
 
-def distinct_povms(povms: Array) -> tuple[Array, Array]:
+def distinct_povms(povms: Matrix) -> tuple[Matrix, Indices]:
     """Return each POVM once, in the order of the list, and the place of each among those."""
     rounded = povms.round(9).reshape(len(povms), -1) + 0.0
     _, first, which = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
@@ -157,7 +166,7 @@ def common_basis(measured: Sequence[tuple[Basis | None, Setting]]) -> tuple[Basi
     ]
 
 
-def check_complete(povms: Array) -> None:
+def check_complete(povms: Matrix) -> None:
     """Refuse POVMs (choices, outcomes, dim, dim) whose effects do not add up to the identity."""
     error = np.abs(povms.sum(axis=1) - np.eye(povms.shape[-1])).max()
     if error > 1e-5:
@@ -166,5 +175,5 @@ def check_complete(povms: Array) -> None:
         )
 
 
-def _are_equal(left: Array, right: Array) -> bool:
+def _are_equal(left: Matrix, right: Matrix) -> bool:
     return left is right or (left.shape == right.shape and np.abs(left - right).max() < 1e-9)

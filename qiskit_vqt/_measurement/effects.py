@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._util import (
-    Array,
     Dims,
     Indices,
     InvalidDataError,
@@ -95,7 +94,7 @@ class PauliStringBasis(Basis):
         return f"{count} of {4 ** len(self.dims) - 1} expectation values"
 
 
-def effect_matrices(effects: Any, name: str) -> Array:
+def effect_matrices(effects: ArrayLike, name: str) -> Matrix:
     """Return kets (m, d) or matrices (m, d, d) as checked positive matrices."""
     if isinstance(effects, np.ndarray) and effects.ndim > 1:
         check_dense(len(effects), effects.shape[-1])

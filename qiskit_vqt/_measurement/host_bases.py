@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from itertools import count
 from math import prod
-from typing import Any
 
 import numpy as np
 from qiskit.exceptions import QiskitError
+from qiskit_experiments.data_processing import LocalReadoutMitigator
 from qiskit_experiments.library.tomography.basis import MeasurementBasis, PauliMeasurementBasis
 
-from .._util import Array, InvalidDataError, check_dense
+from .._util import Indices, InvalidDataError, Matrix, check_dense
 from .bases import Basis, LocalBasis, check_complete
 from .effects import effect_matrices
 from .maps import DenseMap, tensor
@@ -22,11 +22,13 @@ class JointBasis(Basis):
     """A basis whose effects are no products, as with crosstalk."""
 
     def __init__(self, basis: MeasurementBasis, qubits: Sequence[int], choices: list[int]) -> None:
-        self._basis, self._qubits, self._choices = basis, tuple(qubits), choices
+        self._basis = basis
+        self._qubits = tuple(qubits)
+        self._choices = choices
         self.dims = tuple(map(int, basis.matrix_shape(qubits)))
         self.outcome_shape = tuple(map(int, basis.outcome_shape(qubits)))
 
-    def maps(self, settings: Array) -> tuple[DenseMap, DenseMap | None]:
+    def maps(self, settings: Indices) -> tuple[DenseMap, DenseMap | None]:
         basis, qubits = self._basis, self._qubits
         check_dense(prod(self._choices) * prod(self.outcome_shape), prod(self.dims))
         measured = [tuple(row) for row in settings.tolist()]
@@ -51,7 +53,7 @@ class JointBasis(Basis):
 
 
 def read_basis(
-    basis: MeasurementBasis | None, qubits: Sequence[int], settings: Array
+    basis: MeasurementBasis | None, qubits: Sequence[int], settings: Indices
 ) -> Basis | None:
     """Return what the basis measures on these qubits; None for Z, X and Y, mitigated or not."""
     is_pauli = basis is None or type(basis) is PauliMeasurementBasis
@@ -65,14 +67,14 @@ def read_basis(
     return None if is_pauli else _basis(basis, qubits, choices, settings)
 
 
-def mitigator_of(basis: MeasurementBasis | None) -> Any:
+def mitigator_of(basis: MeasurementBasis | None) -> LocalReadoutMitigator | None:
     """Return the readout mitigator that a Pauli basis holds, if any."""
     is_pauli = basis is not None and type(basis) is PauliMeasurementBasis
     return basis.__json_encode__().get("mitigator") if basis and is_pauli else None
 
 
 def _basis(
-    basis: MeasurementBasis, qubits: Sequence[int], choices: list[int], settings: Array
+    basis: MeasurementBasis, qubits: Sequence[int], choices: list[int], settings: Indices
 ) -> Basis:
     povms = _site_povms(basis, qubits, choices)
     if povms is not None and _is_product(basis, qubits, settings, povms):
@@ -88,9 +90,10 @@ def _defines(basis: MeasurementBasis, qubits: Sequence[int], setting: Sequence[i
     return True
 
 
-def _choices(basis: MeasurementBasis, qubits: Sequence[int], settings: Array) -> list[int]:
+def _choices(basis: MeasurementBasis, qubits: Sequence[int], settings: Indices) -> list[int]:
     """Return each qubit's number of choices. A basis with no default POVMs does not state it."""
-    choices, first = list(basis.index_shape(qubits)), settings[0].tolist()
+    choices = list(basis.index_shape(qubits))
+    first = settings[0].tolist()
     for site in range(len(qubits)):
         if choices[site] is None:
             rows = ([*first[:site], index, *first[site + 1 :]] for index in count(first[site]))
@@ -100,7 +103,7 @@ def _choices(basis: MeasurementBasis, qubits: Sequence[int], settings: Array) ->
 
 def _site_povms(
     basis: MeasurementBasis, qubits: Sequence[int], choices: Sequence[int]
-) -> list[Array] | None:
+) -> list[Matrix] | None:
     if not all(_defines(basis, [qubit], [0]) for qubit in qubits):
         return None  # The basis is defined only on groups of qubits.
     povms = [
@@ -113,7 +116,7 @@ def _site_povms(
 
 def _povms(
     basis: MeasurementBasis, qubits: Sequence[int], settings: Sequence[tuple[int, ...]]
-) -> Array:
+) -> Matrix:
     outcomes = range(prod(basis.outcome_shape(qubits)))
     effects = [basis.matrix(row, outcome, qubits) for row in settings for outcome in outcomes]
     matrices = effect_matrices(effects, f"the effects of basis {basis.name}")
@@ -123,7 +126,7 @@ def _povms(
 
 
 def _is_product(
-    basis: MeasurementBasis, qubits: Sequence[int], settings: Array, povms: list[Array]
+    basis: MeasurementBasis, qubits: Sequence[int], settings: Indices, povms: list[Matrix]
 ) -> bool:
     """Whether the basis's effects are products; it may define joint ones, as for crosstalk."""
     shape = [site.shape[1] for site in povms]

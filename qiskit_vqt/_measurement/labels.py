@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._util import Array, InvalidDataError, finite_array, number, quoted
+from .._util import Indices, InvalidDataError, counted, finite_array, number, quoted
 from .maps import PAULI_LETTERS
 from .outcomes import Outcomes
 
@@ -17,7 +17,7 @@ _BITS = re.compile(r"(?:0b)?([01]+)")
 _HEX = re.compile(r"0x[0-9a-f]+")
 
 
-def clean_label(label: Any, letters: str = PAULI_LETTERS) -> str:
+def clean_label(label: object, letters: str = PAULI_LETTERS) -> str:
     """Return the label in upper case and without spaces."""
     if hasattr(label, "to_label"):
         label = label.to_label()
@@ -31,7 +31,7 @@ def clean_label(label: Any, letters: str = PAULI_LETTERS) -> str:
     return cleaned
 
 
-def label_indices(labels: Iterable[str], letters: str = PAULI_LETTERS) -> Array:
+def label_indices(labels: Iterable[str], letters: str = PAULI_LETTERS) -> Indices:
     """Return clean labels as rows of indices, qubit 0 first."""
     labels = list(labels)
     if not labels:
@@ -45,12 +45,12 @@ def label_indices(labels: Iterable[str], letters: str = PAULI_LETTERS) -> Array:
     return np.array([[letters.index(letter) for letter in reversed(label)] for label in labels])
 
 
-def index_labels(settings: Array, letters: str = PAULI_LETTERS) -> list[str]:
+def index_labels(settings: Indices, letters: str = PAULI_LETTERS) -> list[str]:
     """Return the labels of rows of indices."""
     return ["".join(letters[index] for index in reversed(row)) for row in settings.tolist()]
 
 
-def outcome_index(outcome: Any, label: str) -> int:
+def outcome_index(outcome: object, label: str) -> int:
     """Return the number of an outcome given as bits, in hexadecimal or as an integer."""
     width = len(label)
     text = _SPACING.sub("", outcome).lower() if isinstance(outcome, str) else ""
@@ -58,8 +58,8 @@ def outcome_index(outcome: Any, label: str) -> int:
         found = len(bits[1])
         if found > width or (found < width and not text.startswith("0b")):
             raise InvalidDataError(
-                f'setting "{label}" has the outcome {quoted(outcome)} with {found} '
-                f"bit{'s' * (found > 1)}; expected {width}, one for each letter."
+                f'setting "{label}" has the outcome {quoted(outcome)} with '
+                f"{counted(found, 'bit')}; expected {width}, one for each letter."
             )
         return int(bits[1], 2)
     if _HEX.fullmatch(text):
@@ -79,7 +79,7 @@ def outcome_index(outcome: Any, label: str) -> int:
     return index
 
 
-def outcomes_of(counts: Any, label: str) -> Outcomes:
+def outcomes_of(counts: object, label: str) -> Outcomes:
     """Return the outcomes of ``{outcome: count}``, or of a list with a count for each outcome."""
     width = len(label)
     if isinstance(counts, list | tuple | np.ndarray):
@@ -115,7 +115,7 @@ def bitstring_outcomes(counts: Mapping[Any, Any], width: int) -> Outcomes | None
     return Outcomes(digits.reshape(-1, width)[:, ::-1], np.fromiter(counts.values(), float))
 
 
-def checked_count(count: Any, outcome: Any, label: str) -> float:
+def checked_count(count: object, outcome: object, label: str) -> float:
     """Return a count. The tiny negative number that an exact simulator leaves is a zero."""
     if isinstance(count, float) and -1e-12 < count < 0:
         return 0.0

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from .._targets import StateSpace, space_of
-from .._util import Array, check_dense, check_table, counted
+from .._util import Indices, check_dense, check_table, counted
 from .bases import Basis, LocalBasis, distinct_povms
 from .maps import (
     ConfusionMap,
@@ -31,9 +31,9 @@ class MeasurementModel:
     """
 
     basis: Basis
-    settings: Array
+    settings: Indices
     readouts: tuple[Readout, ...]
-    choice: Array
+    choice: Indices
     preparations: tuple[Preparation, ...] = ()
 
     @cached_property
@@ -74,7 +74,8 @@ class MeasurementModel:
         basis, readouts = self.basis, self.readouts
         is_uniform = len(readouts) == 1 and readouts[0].is_local
         if is_uniform and isinstance(basis, LocalBasis) and basis.is_listed:
-            basis, readouts = basis.with_confusion(readouts[0].factors), ()
+            basis = basis.with_confusion(readouts[0].factors)
+            readouts = ()
         measured, others = basis.maps(self.settings)
         if self.preparations:
             measured, others = _after_preparations(measured, others, self.preparations)
@@ -110,8 +111,10 @@ def _after_preparations(
     """Return the maps of the Choi state, given those of the output."""
     listed = with_standard(list({each.identity: each for each in preparations}.values()))
     places = {each.identity: place for place, each in enumerate(listed)}
-    states, dims = np.array([each.state for each in listed]), preparations[0].dims
-    inputs, dim = np.array([places[each.identity] for each in preparations]), len(states[0])
+    states = np.array([each.state for each in listed])
+    dims = preparations[0].dims
+    inputs = np.array([places[each.identity] for each in preparations])
+    dim = len(states[0])
     if isinstance(output, ProductMap) and isinstance(output.frame, LocalFrame):
         check_table(dim * output.dim, len(states) * output.frame.num_features)
         frame = ProcessFrame(output.frame, states, dims)

@@ -7,15 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from .._util import Array
+from .._util import Indices, Numbers, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
     """``counts[k]`` shots gave the row ``digits[k]``, site 0 first. Rows may repeat."""
 
-    digits: Array
-    counts: Array
+    digits: Indices
+    counts: Vector
 
     @classmethod
     def from_integers(cls, values: Iterable[int], counts: Iterable[float], width: int) -> Self:
@@ -27,12 +27,12 @@ class Outcomes:
         return cls(digits, np.fromiter(counts, dtype=float))
 
     @classmethod
-    def from_shots(cls, bits: Array) -> Self:
+    def from_shots(cls, bits: Indices) -> Self:
         """Return the outcomes of an array (shots, bits)."""
         return cls(bits.astype(np.uint8, copy=False), np.ones(len(bits))).merged()
 
     @classmethod
-    def from_table(cls, counts: Array, shape: Sequence[int]) -> Self:
+    def from_table(cls, counts: Vector, shape: Sequence[int]) -> Self:
         """Return the outcomes of a row of counts, over sites with these numbers of outcomes."""
         (indices,) = counts.nonzero()
         digits = np.column_stack(np.unravel_index(indices, shape, order="F"))
@@ -73,7 +73,7 @@ class Outcomes:
         counts = np.bincount(which, self.counts, len(first))
         return type(self)(self.digits[first[counts != 0]], counts[counts != 0])
 
-    def classes(self) -> tuple[Array, Array]:
+    def classes(self) -> tuple[Indices, Indices]:
         """Return a row for each distinct outcome, and each row's place among those."""
         base = max(2, int(self.digits.max(initial=0)) + 1)
         if base**self.width < 2**63:
@@ -84,17 +84,18 @@ class Outcomes:
         _, first, which = np.unique(codes.ravel(), return_index=True, return_inverse=True)
         return first, which
 
-    def indices(self, shape: Sequence[int]) -> Array:
+    def indices(self, shape: Sequence[int]) -> Indices:
         """Return each outcome's place in a dense table."""
         return self.digits @ np.cumprod([1, *shape], dtype=np.int64)[:-1]
 
-    def table(self, shape: Sequence[int]) -> Array:
+    def table(self, shape: Sequence[int]) -> Numbers:
         """Return the dense row of counts."""
         return np.bincount(self.indices(shape), self.counts, prod(shape))
 
     def as_mapping(self) -> dict[str, float]:
         """Return the counts by bitstring, with site 0 on the right."""
-        merged, width = self.merged(), self.width
+        merged = self.merged()
+        width = self.width
         text = (merged.digits[:, ::-1] + ord("0")).astype(np.uint8).tobytes().decode()
         keys = (text[start : start + width] for start in range(0, len(text), width))
         return dict(zip(keys, merged.counts.tolist(), strict=True))

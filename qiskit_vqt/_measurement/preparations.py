@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 from qiskit.exceptions import QiskitError
@@ -14,7 +13,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_experiments.library.tomography.basis import PreparationBasis
 
 from .._targets import Target
-from .._util import Array, InvalidDataError, check_process, quoted
+from .._util import InvalidDataError, Matrix, check_process, quoted
 from .maps import qubit_dims, tensor
 
 # The letters of Qiskit Experiments' two Pauli preparation bases, in the order of their indices.
@@ -27,7 +26,7 @@ _LABEL = re.compile(r"(?:\|(?=.*[>⟩]))?([01+\-rl]+)[>⟩]?")
 class Preparation:
     """A density matrix on sites of these dimensions, least significant first."""
 
-    state: Array
+    state: Matrix
     dims: tuple[int, ...]
 
     @cached_property
@@ -55,7 +54,7 @@ def preparation_label(text: str) -> str | None:
     return match and match[1]
 
 
-def checked_label(text: Any) -> str:
+def checked_label(text: object) -> str:
     """Return the bare letters of a preparation."""
     if not isinstance(text, str) or (label := preparation_label(text)) is None:
         raise InvalidDataError(
@@ -66,7 +65,7 @@ def checked_label(text: Any) -> str:
     return label
 
 
-def preparation_of(given: Any) -> Preparation:
+def preparation_of(given: object) -> Preparation:
     """Check a label, a vector, a density matrix or a circuit."""
     if isinstance(given, str):
         return _labelled(checked_label(given))
@@ -99,9 +98,9 @@ def host_preparation(
     check_process(2 ** len(indices))
     try:
         state = preparation_of(basis.matrix(list(indices), qubits)).state
+    except InvalidDataError:
+        raise
     except (QiskitError, LookupError, NotImplementedError, ValueError) as error:
-        if isinstance(error, InvalidDataError):
-            raise
         raise InvalidDataError(
             f"the basis {basis.name} has no preparation {list(indices)} on qubits {list(qubits)}."
         ) from error
@@ -110,7 +109,8 @@ def host_preparation(
 
 def with_standard(used: Sequence[Preparation]) -> list[Preparation]:
     """Return these and then the other products of 0, 1, + and r: all that VQT counts as listed."""
-    dims, known = used[0].dims, {each.identity for each in used}
+    dims = used[0].dims
+    known = {each.identity for each in used}
     standard = _standard(len(dims)) if prod(dims) == 2 ** len(dims) else ()
     return [*used, *(each for each in standard if each.identity not in known)]
 

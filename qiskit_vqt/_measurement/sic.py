@@ -1,29 +1,47 @@
-"""Symmetric informationally complete POVMs, as the Weyl-Heisenberg orbit of one vector."""
+"""Symmetric informationally complete POVMs, as the Weyl-Heisenberg orbit of one vector.
+
+The vector has |⟨ψ|XʲZᵏ|ψ⟩|² = 1 / (d + 1) for every displacement but the identity (Renes et al.,
+J. Math. Phys. 45, 2171 (2004)).
+"""
 
 from functools import cache
 
 import numpy as np
 
 from .._util import (
-    Array,
     ConvergenceError,
     InvalidDataError,
+    Matrix,
+    RealMatrix,
+    Vector,
     blas_threads_for,
     inner,
     minimise_bfgs,
     whole_number,
 )
 
+# The effects then have 2^20 entries, and the search still ends in seconds.
 _MAX_DIM = 32
+# Most searches end in a local minimum; this many is a generous bound.
 _MAX_STARTS = 2000
+# A true solution reaches rounding error, and a local minimum stays far above it.
 _ACCURACY = 1e-13
 
 
-def sic_povm(dim: int) -> Array:
-    """Return a SIC-POVM: dim² effects of rank 1, with shape (dim², dim, dim).
+def sic_povm(dim: int) -> Matrix:
+    """Return a SIC-POVM: dim² effects of rank 1.
 
-    The effects add up to the identity, and tr(E F) = 1 / (dim² (dim + 1)) for any two.
-    ``dim`` is 2 to 32. The search is seeded, so every machine finds the same effects.
+    The effects add up to the identity, and tr(E F) = 1 / (dim² (dim + 1)) for any two. The search
+    is seeded, so every machine finds the same effects.
+
+    Args:
+        dim: The dimension, from 2 to 32.
+
+    Returns:
+        The effects, with the shape (dim², dim, dim).
+
+    Raises:
+        InvalidDataError: For any other dimension.
 
     >>> effects = sic_povm(3)
     >>> effects.shape, float(effects[0].trace().real.round(3))
@@ -34,14 +52,15 @@ def sic_povm(dim: int) -> Array:
         raise InvalidDataError(
             f"the dimension is {dim}; SIC-POVMs are available from 2 to {_MAX_DIM}."
         )
-    fiducial, steps = _fiducial(dim), np.arange(dim)
+    fiducial = _fiducial(dim)
+    steps = np.arange(dim)
     clock = np.exp(2j * np.pi * (np.outer(steps, steps) % dim) / dim)
     kets = np.concatenate([clock * np.roll(fiducial, shift) for shift in steps])
     return kets[:, :, None] * kets[:, None, :].conj() / dim
 
 
 @cache
-def _fiducial(dim: int) -> Array:
+def _fiducial(dim: int) -> Matrix:
     if dim == 3:
         # Here alone the solutions form a continuum, on which rounding would move a search.
         return np.array([0, 1, -1], dtype=complex) / np.sqrt(2)
@@ -55,11 +74,11 @@ def _fiducial(dim: int) -> Array:
     raise ConvergenceError(f"no SIC-POVM of dimension {dim} was found in {_MAX_STARTS} starts.")
 
 
-def _search_from(start: Array) -> Array:
+def _search_from(start: Vector) -> Matrix:
     """Descend the squared overlap errors from real and imaginary parts; return a unit vector."""
     projector = _zauner_projector(len(start) // 2)
 
-    def potential(point: Array) -> tuple[float, Array]:
+    def potential(point: Vector) -> tuple[float, Vector]:
         vector = projector @ point.view(complex)
         norm = np.linalg.norm(vector)
         vector /= norm
@@ -75,12 +94,12 @@ def _search_from(start: Array) -> Array:
     return vector / np.linalg.norm(vector)
 
 
-def _shifts(vector: Array) -> Array:
+def _shifts(vector: Matrix) -> Matrix:
     steps = np.arange(len(vector))
     return vector[np.add.outer(steps, steps) % len(vector)]
 
 
-def _overlap_errors(vector: Array) -> tuple[Array, Array]:
+def _overlap_errors(vector: Matrix) -> tuple[Matrix, RealMatrix]:
     """Return the overlaps with each displaced copy, and how far their squares are from 1/(d+1)."""
     overlaps = np.fft.fft(_shifts(vector).conj() * vector)
     errors = np.abs(overlaps) ** 2 - 1 / (len(vector) + 1)
@@ -88,7 +107,7 @@ def _overlap_errors(vector: Array) -> tuple[Array, Array]:
     return overlaps, errors
 
 
-def _zauner_projector(dim: int) -> Array:
+def _zauner_projector(dim: int) -> Matrix:
     """Project on the third of the space in which Zauner's symmetry puts a solution."""
     steps = np.arange(dim)
     powers = (dim + 1) * (steps[:, None] ** 2 + 2 * np.outer(steps, steps)) % (2 * dim)

@@ -11,10 +11,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from scipy.spatial.distance import cdist
 
-from .._util import Array
+from .._util import RealMatrix
 from .plot import ReportFigure
 
 _MISSING = "#b0b0b0"
+# More numbers than this would be too small to read.
 _MAX_LABELS = 250
 
 
@@ -55,7 +56,7 @@ def draw_device(values: Mapping[tuple[int, ...], float | None], name: str) -> Re
     return figure
 
 
-def _layout(count: int, links: list[tuple[int, int]]) -> Array:
+def _layout(count: int, links: list[tuple[int, int]]) -> RealMatrix:
     """Return points about one apart along the links, wider than they are high."""
     graph = rustworkx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(count))
@@ -69,7 +70,7 @@ def _layout(count: int, links: list[tuple[int, int]]) -> Array:
     return _spread(rustworkx.distance_matrix(graph))
 
 
-def _spread(distances: Array) -> Array:
+def _spread(distances: RealMatrix) -> RealMatrix:
     """Return points at about these distances: classical scaling, then stress majorisation."""
     squares = distances**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()

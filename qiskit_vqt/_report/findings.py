@@ -23,7 +23,7 @@ from .._statistics.intervals import (
 )
 from .._statistics.readout import REJECTION_LEVEL, readout_shifts
 from .._targets import StateSpace, Target, as_state
-from .._util import Array, InvalidDataError, nearest_state, unknown_name
+from .._util import InvalidDataError, Matrix, Metadata, nearest_state, unknown_name
 from .notes import entropy_notes
 
 
@@ -39,8 +39,8 @@ class Findings:
     purity: float
     objective: float
     converged: bool
-    evidence: dict[str, Any]
-    errors: dict[str, Any]
+    evidence: Metadata
+    errors: Metadata
     bootstrap_fidelities: tuple[float, ...]
     bootstrap_failures: int
     measured_parameters: int
@@ -85,7 +85,8 @@ class Findings:
 
         It takes a few fits' time, so it is computed when first read.
         """
-        observations, level = observations_of(self.data), self.entropy_confidence
+        observations = observations_of(self.data)
+        level = self.entropy_confidence
         if level is None or entropy_notes(observations, level):
             return None
         return entropy_interval(observations, level) or whole_range(observations)
@@ -136,6 +137,18 @@ class Findings:
         towards the target, because the prior does not expect a state that is close to it.
         With uncertain readout errors it also covers the draws as those errors would move them.
         Unlike ``entropy_bounds`` and ``fidelity_bounds``, it is only as good as the prior.
+
+        Returns:
+            The lower and the upper end.
+
+        Raises:
+            InvalidDataError: If the report is not Bayesian, or the quantity is not a real number.
+
+        >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+        >>> report = reconstruct(data, BayesianMean(seed=1, chains=2))
+        >>> lower, upper = report.credible_interval("purity")
+        >>> lower < report.purity < upper
+        True
         """
         if self._posterior is None:
             raise InvalidDataError(
@@ -159,10 +172,10 @@ class Findings:
         return float(lower), float(upper)
 
     @cached_property
-    def _readout_shifts(self) -> list[list[Array]]:
+    def _readout_shifts(self) -> list[list[Matrix]]:
         return readout_shifts(observations_of(self.data), self.state.data)
 
-    def _function_of(self, quantity: Any) -> Callable[[Array], Any]:
+    def _function_of(self, quantity: object) -> Callable[[Matrix], Any]:
         if callable(quantity):
             return lambda state: quantity(DensityMatrix(state, self.state.dims()))
         if quantity not in (known := ("entropy", "fidelity", "purity")):

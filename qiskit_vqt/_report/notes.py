@@ -12,8 +12,9 @@ from .._statistics import VISIBLE_FIDELITY, best_case_fidelity
 from .._statistics.intervals import fidelity_interval, why_no_bounds, why_no_entropy_bounds
 from .._statistics.readout import REJECTION_LEVEL, broken_interval
 from .._targets import Target
-from .._util import Array, inner
+from .._util import Indices, Matrix, inner
 
+# Beyond these the intervals take minutes, so they must be asked for.
 _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 # The last digit that a report prints.
 _PRINTED = 1e-4
@@ -33,7 +34,7 @@ def explained_bounds(
         return None, [NO_TARGET]
     if reason := why_no_bounds(observations, target):
         return None, [f"No fidelity interval: {reason}"]
-    if observations.measured.dim > _MAX_DEFAULT_FIDELITY_DIM:
+    if observations.dim > _MAX_DEFAULT_FIDELITY_DIM:
         return None, [
             "No fidelity interval: above 10 qubits it takes minutes; call fidelity_bounds."
         ]
@@ -113,7 +114,7 @@ def assumption_notes(
 def entropy_notes(observations: ObservationTable, confidence: float | None) -> list[str]:
     """Return the reason that there is no entropy interval, if one was wanted."""
     reason = why_no_entropy_bounds(observations)
-    if not reason and observations.measured.dim > _MAX_DEFAULT_ENTROPY_DIM:
+    if not reason and observations.dim > _MAX_DEFAULT_ENTROPY_DIM:
         reason = "above 8 qubits it takes minutes; call entropy_bounds."
     return [f"No entropy interval: {reason}"] if reason and confidence is not None else []
 
@@ -175,14 +176,15 @@ def conflict(observations: ObservationTable) -> str:
 
 
 def convention_notes(
-    observations: ObservationTable, state: Array, target: Target | None
+    observations: ObservationTable, state: Matrix, target: Target | None
 ) -> list[str]:
     """Return a note if a low fidelity would be high in another convention."""
     dims = observations.space.dims
     if target is None or (fidelity := target.fidelity(state)) >= VISIBLE_FIDELITY:
         return []
     # A process's inputs are reversed among themselves, and so are its outputs.
-    cut, axes = len(observations.space.input_dims), list(range(len(dims)))
+    cut = len(observations.space.input_dims)
+    axes = list(range(len(dims)))
     axes = axes[:cut][::-1] + axes[cut:][::-1]
     places = np.arange(len(state)).reshape(dims[::-1]).transpose(axes)
     reversal = places.ravel()
@@ -201,15 +203,16 @@ def convention_notes(
 
 
 def _outcome_order(
-    observations: ObservationTable, target: Target, reversal: Array, fidelity: float
+    observations: ObservationTable, target: Target, reversal: Indices, fidelity: float
 ) -> list[str]:
     """Return a note if the counts follow the target once only their bits are reversed."""
     if observations.pauli_settings is None:
         return []
-    flat = 1 / observations.measured.dim
-    signal, mirrored = observations.frequencies - flat, target.matrix[np.ix_(reversal, reversal)]
+    flat = 1 / observations.dim
+    signal = observations.frequencies - flat
+    mirrored = target.matrix[np.ix_(reversal, reversal)]
 
-    def likeness(matrix: Array, columns: Array | slice) -> float:
+    def likeness(matrix: Matrix, columns: Indices | slice) -> float:
         ideal = observations.measured.forward(matrix) - flat
         return inner(signal[:, columns], ideal) / max(inner(ideal, ideal), 1e-9)
 
@@ -217,10 +220,8 @@ def _outcome_order(
         '("right", "left")': likeness(target.matrix, reversal),
         '("left", "right")': likeness(mirrored, reversal),
     }
-    option, given = (
-        max(alternatives, key=alternatives.__getitem__),
-        likeness(target.matrix, slice(None)),
-    )
+    option = max(alternatives, key=alternatives.__getitem__)
+    given = likeness(target.matrix, slice(None))
     if alternatives[option] < max(0.7, (1 + max(given, fidelity)) / 2 + 0.05):
         return []
     return [

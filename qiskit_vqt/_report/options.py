@@ -1,12 +1,10 @@
 """The options that every report has."""
 
-from typing import Any
-
 from .._statistics.intervals import checked_confidence
 from .._util import MAX_RESAMPLES, InvalidDataError, check_jobs, whole_number
 
 
-def check_statistics(confidence: Any, bootstrap: Any, n_jobs: Any) -> None:
+def check_statistics(confidence: object, bootstrap: object, n_jobs: object) -> None:
     """Refuse unusable options for the interval and the bootstrap."""
     if confidence is not None:
         checked_confidence(confidence)

@@ -14,10 +14,11 @@ from qiskit.quantum_info import DensityMatrix
 from .._data import observations_of
 from .._measurement.maps import Kronecker, product_coordinates
 from .._targets import as_state
-from .._util import Array, printable
+from .._util import Matrix, RealMatrix, printable
 from .findings import Findings
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
+# What a panel of a few hundred pixels can show.
 _MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 64, 16, 20_000
 
 
@@ -43,7 +44,8 @@ def draw(report: Findings) -> ReportFigure:
     grid = figure.add_gridspec(2, 1, height_ratios=[4, 3])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     panels, labels = _panels(report)
-    parts, limit = top.subplots(1, 2), max(np.abs(each).max() for each in panels.values())
+    parts = top.subplots(1, 2)
+    limit = max(np.abs(each).max() for each in panels.values())
     if len(panels) == 1:
         _nothing(parts[1], "No target")
     for axes, (title, values) in zip(parts, panels.items(), strict=False):
@@ -59,7 +61,7 @@ def draw(report: Findings) -> ReportFigure:
     return figure
 
 
-def _panels(report: Findings) -> tuple[dict[str, Array], list[list[str]]]:
+def _panels(report: Findings) -> tuple[dict[str, RealMatrix], list[list[str]]]:
     """Return the matrices to show by title, and the names of their rows and of their columns."""
     state = report.state.data
     dims = report._space.dims
@@ -84,7 +86,7 @@ def _nothing(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, ha="center", color=_GREY)
 
 
-def _matrix(axes: Axes, values: Array, limit: float, labels: list[list[str]]) -> AxesImage:
+def _matrix(axes: Axes, values: RealMatrix, limit: float, labels: list[list[str]]) -> AxesImage:
     block = -(-max(values.shape) // _MAX_CELLS)
     rows, columns = (-(-size // block) for size in values.shape)
     if block > 1:
@@ -102,7 +104,7 @@ def _matrix(axes: Axes, values: Array, limit: float, labels: list[list[str]]) ->
         ticks = range(dim) if dim <= 16 else [*range(0, dim - dim // 8, dim // 4), dim - 1]
         axis.set_ticks(ticks, [names[tick] for tick in ticks])
     axes.tick_params(labelsize="x-small")
-    axes.tick_params("x", labelrotation=90 * (8 < dim <= 16 or dim > 128))
+    axes.tick_params("x", labelrotation=90 if 8 < dim <= 16 or dim > 128 else 0)
     axes.spines[:].set_position(("outward", 3))
     axes.spines[:].set_color(_GREY)
     return image
@@ -160,7 +162,8 @@ def _fidelity(axes: Axes, report: Findings) -> None:
         label = f"{100 * report.confidence:g}% interval: {lower:.3f} to {upper:.3f}"
         axes.barh(0, upper - lower, 0.5, lower, color=_BLUE, alpha=0.35, label=label)
         lowest = min(lowest, lower)
-    error, label = report.errors.get("fidelity"), f"estimate: {report.fidelity:.3f}"
+    error = report.errors.get("fidelity")
+    label = f"estimate: {report.fidelity:.3f}"
     axes.errorbar(
         report.fidelity, 0, xerr=error, fmt="o", color=_ORANGE, label=label, clip_on=False
     )
@@ -168,7 +171,7 @@ def _fidelity(axes: Axes, report: Findings) -> None:
     axes.legend(loc="upper center", frameon=False, fontsize="small")
 
 
-def transfer_matrix(state: Array, inputs: int) -> Array:
+def transfer_matrix(state: Matrix, inputs: int) -> RealMatrix:
     """Return the Pauli transfer matrix of a Choi state of qubits, so many of which are inputs."""
     width = len(state).bit_length() - 1
     coordinates = product_coordinates((2,) * width).of(state)

@@ -2,11 +2,11 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from matplotlib.figure import Figure
 
-from .._data.saved import json_values, new_document, reading, write_document
+from .._data.saved import Document, json_values, new_document, reading, write_document
 from .._io import read_literal
 from .._util import Reduction, located, printable, reduced
 from .findings import Findings
@@ -49,24 +49,54 @@ class Report(Findings):
     """
 
     def plot(self) -> Figure:
-        """Return a figure of the estimate, its spectrum, the fit and the fidelity."""
+        """Return a figure of the estimate, its spectrum, the fit and the fidelity.
+
+        Returns:
+            A Matplotlib figure, which is not registered with pyplot.
+
+        >>> report = reconstruct(TomographyData.from_counts({"Z": {"0": 90, "1": 10}}))
+        >>> report.plot().savefig("report.png")
+        """
         return draw(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report, with its data, as JSON, unless it could not be reopened."""
+        """Write the report, with its data, as versioned JSON.
+
+        Args:
+            path: The file, which is replaced in one step.
+
+        Raises:
+            InvalidDataError: If it could not be read again. Nothing is written then.
+            OSError: If it cannot be written.
+
+        >>> report = reconstruct(TomographyData.from_counts({"Z": {"0": 90, "1": 10}}))
+        >>> report.save("report.json")
+        >>> Report.load("report.json").entropy == report.entropy
+        True
+        """
         write_document(path, encode_fields(self), self.__json_decode__)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Reopen a saved report. Nothing is fitted again."""
+        """Reopen a saved report. Nothing is fitted again, and no code that it names is imported.
+
+        Args:
+            path: What :meth:`save` wrote, in this release or an earlier one.
+
+        Returns:
+            The report. Of a user's estimator it has the ``name`` and the ``options``.
+
+        Raises:
+            InvalidDataError: If the file is damaged, holds no report, or is from a later release.
+        """
         with located(os.fspath(path)):
             return cls.__json_decode__(read_literal(path))
 
-    def __json_encode__(self) -> dict[str, Any]:
+    def __json_encode__(self) -> Document:
         return json_values(new_document(encode_fields(self)))
 
     @classmethod
-    def __json_decode__(cls, saved: dict[str, Any]) -> Self:
+    def __json_decode__(cls, saved: Document) -> Self:
         with reading(saved):
             values, computed = decode_fields(saved)
             report = cls(**values)

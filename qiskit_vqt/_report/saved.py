@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
@@ -15,22 +14,23 @@ from .._estimators.bayesian import Posterior
 from .._statistics.fit_tests import NO_SHOTS, FitTest
 from .._statistics.intervals import checked_confidence
 from .._targets import as_state
-from .._util import Array, InvalidDataError, Matrix, dagger, finite_array
+from .._util import InvalidDataError, Json, Matrix, dagger, finite_array
 from .findings import Findings
 
+# As text these take about 45 MiB, and four times as many would near the limit of a file.
 _MAX_ENTRIES = 2**20
 
 
-def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _optional(convert: Callable[[Json], object]) -> Callable[[Json], Json]:
     return lambda value: None if value is None else convert(value)
 
 
-def _pair(values: Any) -> tuple[float, float]:
+def _pair(values: Json) -> tuple[float, float]:
     lower, upper = values
     return float(lower), float(upper)
 
 
-def _evidence(values: Any) -> dict[str, Any]:
+def _evidence(values: Json) -> Document:
     basics: dict[str, type] = {"solver": str, "seconds": float}
     if "gap" in values:
         basics |= {"gap": float, "iterations": int}
@@ -38,7 +38,7 @@ def _evidence(values: Any) -> dict[str, Any]:
 
 
 # The fields that are saved as they are, and how each is read back.
-_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+_CONVERTERS: dict[str, Callable[[Json], object]] = {
     "fidelity": _optional(float),
     "fidelity_bounds": _optional(_pair),
     "confidence": _optional(float),
@@ -86,7 +86,7 @@ def encode_fields(report: Findings, is_complete: bool = True) -> Document:
     return {"report": saved, "data": encode_data(pool_of(report.data))}
 
 
-def decode_fields(contents: Document) -> tuple[dict[str, Any], dict[str, Any]]:
+def decode_fields(contents: Document) -> tuple[Document, Document]:
     """Return the report's fields, and the slow figures that it had computed."""
     if "report" not in contents:
         raise InvalidDataError("this file holds data and no report; open it with load.")
@@ -122,7 +122,7 @@ def decode_fields(contents: Document) -> tuple[dict[str, Any], dict[str, Any]]:
     return values, computed
 
 
-def _encode_state(state: Array) -> dict[str, Any]:
+def _encode_state(state: Matrix) -> Document:
     """Return the entries or, where those would be too many to read again, a B with ρ = BB†."""
     if state.size <= _MAX_ENTRIES:
         return encode_complex(state)
@@ -130,12 +130,12 @@ def _encode_state(state: Array) -> dict[str, Any]:
     return {"factor": encode_complex(np.tril(triangle[:, :rank])[np.argsort(order)])}
 
 
-def _encode_posterior(posterior: Posterior) -> dict[str, Any]:
+def _encode_posterior(posterior: Posterior) -> Document:
     packed = base64.b64encode(posterior.draws.astype("<f4").tobytes()).decode()
     return {"chains": len(posterior.draws), "draws": packed}
 
 
-def _decode_posterior(saved: dict[str, Any], dims: tuple[int, ...]) -> Posterior:
+def _decode_posterior(saved: Document, dims: tuple[int, ...]) -> Posterior:
     draws = np.frombuffer(base64.b64decode(saved["draws"], validate=True), "<f4")
     if not (draws.size and np.isfinite(draws).all()):
         raise ValueError("the posterior's draws are not numbers")

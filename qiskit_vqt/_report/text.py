@@ -12,6 +12,7 @@ from .findings import Findings
 from .notes import outside_interval, readout_assumption
 from .plot import draw, headline
 
+# A wide terminal, and the longest label with two spaces.
 _WIDTH, _LABEL_WIDTH = 100, 17
 # The other rows stay on one line, to be copied.
 _PROSE = ("", "fit", "misfit", "note")
@@ -146,7 +147,8 @@ def _misfit(report: Findings) -> Rows:
 
 
 def _verdict(report: Findings) -> str:
-    p_value, kind = report.goodness_of_fit, report._space.noun
+    p_value = report.goodness_of_fit
+    kind = report._space.noun
     if p_value is None:
         return f"the test could not be made: {report._fit_test.reason}"
     if p_value >= REJECTION_LEVEL and report._fit_test.is_weak:

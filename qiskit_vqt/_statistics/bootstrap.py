@@ -1,7 +1,10 @@
-"""Standard errors from refitting resampled counts."""
+"""Standard errors from refitting resampled counts.
+
+The error of a figure is its standard deviation over fits of counts drawn from the measured
+frequencies (Efron, Ann. Stat. 7, 1 (1979)).
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +13,11 @@ from .._estimators import Estimator
 from .._solvers.numerics import Solution
 from .._targets import Target
 from .._util import (
-    Array,
     ConvergenceError,
     IncompatibleDataError,
+    Matrix,
+    Metadata,
+    RealMatrix,
     blas_threads_for,
     dagger,
     inner,
@@ -25,13 +30,13 @@ from .._util import (
 class Bootstrap:
     """Standard errors by name, the fidelity of each resample, and how many fits failed."""
 
-    errors: dict[str, Any]
+    errors: Metadata
     fidelities: list[float]
     failures: int
 
 
 def figures_of(
-    state: Array, target: Target | None, factor: Array | None = None
+    state: Matrix, target: Target | None, factor: Matrix | None = None
 ) -> dict[str, float]:
     """Return the entropy in bits, the purity and, with a target, the fidelity.
 
@@ -68,7 +73,8 @@ def run_bootstrap(
                 samples.append(figures)
                 total += deviation
                 squares += deviation**2
-    count, errors = len(samples), {}
+    count = len(samples)
+    errors = {}
     if count > 1:
         errors = {key: float(np.std([each[key] for each in samples], ddof=1)) for key in samples[0]}
         real, imag = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
@@ -83,12 +89,12 @@ def _refit(
     fit: Solution,
     target: Target | None,
     seed: np.random.SeedSequence,
-) -> tuple[dict[str, float], Array] | None:
+) -> tuple[dict[str, float], RealMatrix] | None:
     rng = np.random.default_rng(seed)
     resample = observations.resampled(observations.frequencies, rng)
     if not resample.model.is_exact:
         resample = resample.with_readouts(resample.model.shifted(rng).readouts)
-    with blas_threads_for(observations.measured.dim):
+    with blas_threads_for(observations.dim):
         try:
             state = estimator._fit(resample, fit).state
         except (ConvergenceError, IncompatibleDataError):

@@ -1,17 +1,17 @@
-"""Dealing shots into independent hands."""
+"""Splitting shots into independent folds."""
 
 import hashlib
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._util import Array
+from .._util import Indices
 
 
-def split_shots(counts: Array, shares: Sequence[float]) -> Array:
-    """Return counts (hands, rows, outcomes), with each shot sent to a hand at random.
+def split_shots(counts: Indices, shares: Sequence[float]) -> Indices:
+    """Return counts (folds, rows, outcomes), with each shot sent to a fold at random.
 
-    The counts are the seed, so that a report repeats. A fixed seed would deal all data of a size
+    The counts are the seed, so that a report repeats. A fixed seed would split all data of a size
     nearly alike, and its luck would be a bias.
     """
     rng = np.random.default_rng(list(hashlib.sha256(counts.tobytes()).digest()))

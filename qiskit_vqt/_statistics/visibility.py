@@ -5,12 +5,13 @@ from .._solvers.likelihood import Multinomial, SmoothProblem, solve_factored
 from .._targets import Target
 from .._util import blas_threads_for
 
+# Settings are blind if even the target itself would show less than this.
 VISIBLE_FIDELITY = 0.9
 
 
 def best_case_fidelity(observations: ObservationTable, target: Target) -> float:
     """Return about what a fit would report if these settings measured the target perfectly."""
-    with blas_threads_for(observations.measured.dim):
+    with blas_threads_for(observations.dim):
         loss = Multinomial(observations.measured.forward(target.matrix), observations.weights)
         # From the maximally mixed state, the descent leaves alone what the data do not reach.
         fit = solve_factored(SmoothProblem(observations.measured, loss), 1e-4, label="Visibility")

@@ -2,6 +2,7 @@
 
 from .channels import as_state
 from .circuits import (
+    Targets,
     Wires,
     as_circuit,
     checked_target,
@@ -15,5 +16,5 @@ from .circuits import (
 from .classical import Cell
 from .simulation import UnsimulatedError, ideal_states, light_cone
 from .spaces import ChoiSpace, StateSpace, size_in_words, space_of
-from .states import Target, TargetLike
+from .states import QiskitTarget, Target, TargetLike
 from .steps import Step, final_measurements, steps_of

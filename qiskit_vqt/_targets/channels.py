@@ -1,7 +1,5 @@
 """Channels as Choi states, of trace 1 and with the input as the most significant factor."""
 
-from typing import Any
-
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
@@ -19,15 +17,16 @@ from qiskit.quantum_info import (
     SuperOp,
 )
 
-from .._util import Array, InvalidDataError, check_process, finite_array
+from .._util import InvalidDataError, Matrix, check_process, counted, finite_array
 from .simulation import UnsimulatedError, ideal_states
-from .states import Target, circuit_of, unmeasured_steps
+from .states import QiskitTarget, Target, TargetLike, circuit_of, unmeasured_steps
 
 _CHANNEL_CLASSES = (Chi, Choi, Kraus, PTM, Stinespring, SuperOp)
+# A unitary that was typed with three decimals passes.
 _ROUNDING = 1e-2
 
 
-def channel_target(target: Any, inputs: int, outputs: int) -> Target:
+def channel_target(target: TargetLike, inputs: int, outputs: int) -> Target:
     """Check a circuit, a gate, a unitary or a channel between spaces of these dimensions."""
     check_process(inputs, outputs)
     if isinstance(target, Statevector | DensityMatrix | StabilizerState):
@@ -35,8 +34,8 @@ def channel_target(target: Any, inputs: int, outputs: int) -> Target:
             "the target is a state, but these are process data; expected a circuit, a gate, a "
             "unitary or a channel."
         )
-    if getattr(target, "num_qubits", None) and not isinstance(target, QuantumCircuit):
-        _check_size((2**target.num_qubits,) * 2, inputs, outputs)
+    if (width := getattr(target, "num_qubits", None)) and not isinstance(target, QuantumCircuit):
+        _check_size((2**width,) * 2, inputs, outputs)
     if isinstance(target, Instruction):
         target = circuit_of(target)
     if isinstance(target, QuantumCircuit):
@@ -54,14 +53,14 @@ def channel_target(target: Any, inputs: int, outputs: int) -> Target:
     return Target.of(as_state(Operator(matrix)))
 
 
-def as_state(target: Any) -> Array:
+def as_state(target: QiskitTarget) -> Matrix:
     """Return the vector or matrix of a state, or of the Choi state of an operator or a channel."""
     if isinstance(target, Operator):
         return target.data.T.ravel() / np.sqrt(target.dim[0])
     return target.data / target.dim[0] if isinstance(target, Choi) else target.data
 
 
-def _matrix(target: Any) -> Array:
+def _matrix(target: TargetLike) -> Matrix:
     if hasattr(target, "to_matrix"):
         try:
             target = target.to_matrix()
@@ -73,7 +72,9 @@ def _matrix(target: Any) -> Array:
     return matrix
 
 
-def _circuit_choi(circuit: QuantumCircuit, inputs: int, outputs: int) -> Any:
+def _circuit_choi(
+    circuit: QuantumCircuit, inputs: int, outputs: int
+) -> Statevector | DensityMatrix:
     layout = circuit.layout
     starts = layout.initial_index_layout(True) if layout else range(circuit.num_qubits)
     if 2 ** len(starts) != inputs:
@@ -88,19 +89,18 @@ def _circuit_choi(circuit: QuantumCircuit, inputs: int, outputs: int) -> Any:
 def _check_size(found: tuple[int, ...], inputs: int, outputs: int) -> None:
     if tuple(found) != (inputs, outputs):
         is_choi = tuple(found) == (inputs * outputs,) * 2
+        advice = " If it is a Choi matrix, give it as Choi(matrix)." if is_choi else ""
         raise InvalidDataError(
             f"the target takes {_size(found[0])} to {_size(found[1])}, but the process that was "
-            f"measured takes {_size(inputs)} to {_size(outputs)}."
-            + " If it is a Choi matrix, give it as Choi(matrix)."
-            * is_choi
+            f"measured takes {_size(inputs)} to {_size(outputs)}.{advice}"
         )
 
 
 def _size(dim: int) -> str:
     qubits = int(dim).bit_length() - 1
-    return f"{qubits} qubit{'s' * (qubits != 1)}" if dim == 2**qubits else f"dimension {dim}"
+    return counted(qubits, "qubit") if dim == 2**qubits else f"dimension {dim}"
 
 
-def _check_identity(matrix: Array, fault: str) -> None:
+def _check_identity(matrix: Matrix, fault: str) -> None:
     if (error := np.abs(matrix - np.eye(len(matrix))).max()) > _ROUNDING:
         raise InvalidDataError(f"the target {fault}: it is off by {error:.2g}.")

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,8 +15,11 @@ from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 from .._util import InvalidDataError, quoted
 from .simulation import UnsimulatedError, ideal_states
 from .spaces import StateSpace, space_of
-from .states import Target, circuit_of
+from .states import QiskitTarget, Target, TargetLike, circuit_of
 from .steps import Step, final_measurements, steps_of
+
+# A target or, by the outcome of the conditional bits, several.
+Targets: TypeAlias = QiskitTarget | Mapping[str, QiskitTarget]
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Wires:
         return space_of((2,) * len(self.outputs), (2,) * len(self.inputs))
 
 
-def as_circuit(source: Any) -> QuantumCircuit:
+def as_circuit(source: object) -> QuantumCircuit:
     """Return what is to be run as a circuit whose bits are all in registers."""
     if isinstance(source, Statevector) and source.num_qubits:
         circuit = QuantumCircuit(source.num_qubits)
@@ -52,7 +55,7 @@ def as_circuit(source: Any) -> QuantumCircuit:
     return circuit.compose(source)
 
 
-def _operation_circuit(source: Any) -> QuantumCircuit:
+def _operation_circuit(source: object) -> QuantumCircuit:
     try:
         is_matrix = isinstance(source, np.ndarray | list | tuple)
         return circuit_of(UnitaryGate(source) if is_matrix else source)
@@ -68,11 +71,11 @@ def _operation_circuit(source: Any) -> QuantumCircuit:
         ) from error
 
 
-def conditions_of(circuit: QuantumCircuit, listed: Any) -> list[int]:
+def conditions_of(circuit: QuantumCircuit, listed: object) -> list[int]:
     """Return the clbits of ``conditional_circuit_clbits``, in the order that the host reads."""
     if listed is None or isinstance(listed, bool):
         return list(range(circuit.num_clbits)) if listed else []
-    numbers: dict[Any, int] = {bit: number for number, bit in enumerate(circuit.clbits)}
+    numbers: dict[Hashable, int] = {bit: number for number, bit in enumerate(circuit.clbits)}
     numbers |= {number: number for number in range(circuit.num_clbits)}
     if not np.iterable(listed) or not all(isinstance(b, Hashable) and b in numbers for b in listed):
         raise InvalidDataError(
@@ -82,7 +85,7 @@ def conditions_of(circuit: QuantumCircuit, listed: Any) -> list[int]:
     return sorted({numbers[bit] for bit in listed})
 
 
-def default_target(circuit: QuantumCircuit, wires: Wires) -> tuple[Any, str]:
+def default_target(circuit: QuantumCircuit, wires: Wires) -> tuple[Targets | None, str]:
     """Return what the circuit ideally makes, or else None and the reason."""
     if not wires.conditions and measures_first(circuit, wires.outputs):
         return None, ""
@@ -92,7 +95,7 @@ def default_target(circuit: QuantumCircuit, wires: Wires) -> tuple[Any, str]:
         return None, f"No fidelity or interval: {error} Give the experiment a target."
 
 
-def given_target(target: Any, circuit: QuantumCircuit, wires: Wires) -> Any:
+def given_target(target: TargetLike, circuit: QuantumCircuit, wires: Wires) -> Targets:
     """Return a checked target. A circuit like the experiment's stands for the same part of it."""
     if isinstance(target, QuantumCircuit) and (own := _same_wires(target, circuit, wires)):
         steps = steps_of(target)
@@ -120,7 +123,7 @@ def _same_wires(target: QuantumCircuit, circuit: QuantumCircuit, wires: Wires) -
     return Wires([ends[q] for q in wires.outputs], [starts[q] for q in wires.inputs], conditions)
 
 
-def _ideal(steps: Sequence[Step], wires: Wires) -> Any:
+def _ideal(steps: Sequence[Step], wires: Wires) -> Targets:
     states = ideal_states(steps, wires.outputs, wires.inputs, wires.conditions)
     if wires.conditions:
         return {f"{value:0{len(wires.conditions)}b}": state for value, state in states.items()}
@@ -133,7 +136,7 @@ def measures_first(circuit: QuantumCircuit, indices: Sequence[int]) -> bool:
     return any(steps[at].qubits[0] in indices for at in final_measurements(steps).values())
 
 
-def checked_target(target: Any, dim: int | None) -> Any:
+def checked_target(target: TargetLike, dim: int | None) -> Targets:
     """Return a target as Qiskit's state class, or targets by condition under bit strings."""
     if not isinstance(target, Mapping):
         return Target.of(target, dim).as_qiskit()
@@ -143,7 +146,7 @@ def checked_target(target: Any, dim: int | None) -> Any:
     }
 
 
-def fingerprint(target: Any) -> str:
+def fingerprint(target: Targets | None) -> str:
     """Return a name that equal targets share."""
     states = target if isinstance(target, Mapping) else {"": target}
     parts = [
@@ -154,7 +157,7 @@ def fingerprint(target: Any) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-def condition_value(key: Any) -> int:
+def condition_value(key: object) -> int:
     if isinstance(key, Integral):
         return int(key)
     if isinstance(key, str) and key.isdecimal():

@@ -12,7 +12,8 @@ from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 Cell: TypeAlias = Hashable
-Memory: TypeAlias = Mapping[Cell, Any]
+Value: TypeAlias = Any  # A bool, an int or a float, as the expression's own type says.
+Memory: TypeAlias = Mapping[Cell, Value]
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "BIT_NOT": lambda value: not value if isinstance(value, bool) else ~value,
@@ -47,7 +48,11 @@ class UnknownValueError(Exception):
 class Expression:
     """A condition, a switch's target or a classical expression, on numbered clbits."""
 
-    def __init__(self, given: Any, clbit_of: Mapping[Clbit, int]) -> None:
+    def __init__(
+        self,
+        given: expr.Expr | tuple[Clbit | ClassicalRegister, int],
+        clbit_of: Mapping[Clbit, int],
+    ) -> None:
         if isinstance(given, tuple):
             bits, value = given
             self._expected: int | None = int(value)
@@ -62,23 +67,24 @@ class Expression:
         """The cells that the value depends on."""
         return frozenset(cell for cells in self._cells.values() for cell in cells)
 
-    def value(self, memory: Memory) -> Any:
+    def value(self, memory: Memory) -> Value:
         """Return the value, given the memory."""
         found = self._value(self._node, memory)
         return found if self._expected is None else found == self._expected
 
-    def stored(self, value: Any, memory: Memory) -> dict[Cell, Any]:
+    def stored(self, value: Value, memory: Memory) -> dict[Cell, Value]:
         """Return the cells that change when this value is stored in the place that this names."""
         node = self._node
         if isinstance(node, expr.Index):
-            bit, node = 1 << self._index(node, memory), node.target
-            value = self._value(node, memory) & ~bit | bit * bool(value)
+            bit = 1 << self._index(node, memory)
+            node = node.target
+            value = self._value(node, memory) & ~bit | (bit if value else 0)
         cells = self._cells[node.var]
         if node.standalone:
             return {cells[0]: value}
         return {cell: int(value) >> place & 1 for place, cell in enumerate(cells)}
 
-    def _value(self, node: expr.Expr, memory: Memory) -> Any:
+    def _value(self, node: expr.Expr, memory: Memory) -> Value:
         if isinstance(node, expr.Var):
             found = self._read(node, memory)
         elif isinstance(node, expr.Value):
@@ -97,7 +103,7 @@ class Expression:
             raise UnknownValueError(f"the expression {node}")
         return _as_type(found, node.type)
 
-    def _read(self, node: expr.Var, memory: Memory) -> Any:
+    def _read(self, node: expr.Var, memory: Memory) -> Value:
         cells = self._cells[node.var]
         if not node.standalone:
             return sum(memory.get(cell, 0) << place for place, cell in enumerate(cells))
@@ -118,7 +124,7 @@ def _cells_of(node: expr.Var, clbit_of: Mapping[Clbit, int]) -> tuple[Cell, ...]
     return (clbit_of[node.var] if isinstance(node.var, Clbit) else node.var,)
 
 
-def _as_type(value: Any, kind: types.Type) -> Any:
+def _as_type(value: Value, kind: types.Type) -> Value:
     if isinstance(kind, types.Bool):
         return bool(value)
     if isinstance(kind, types.Uint):

@@ -17,6 +17,7 @@ State: TypeAlias = Statevector | DensityMatrix
 
 # A state of this many qubits takes 64 MiB as a vector, and 16 MiB as a density matrix.
 MAX_PURE_QUBITS, _MAX_MIXED_QUBITS = 22, 10
+# All branches together then take 256 MiB.
 _MAX_ENTRIES = 2**24
 # A loop that repeats with a probability of 0.97 is over by then, to the accuracy below.
 _MAX_TURNS = 1000
@@ -77,7 +78,9 @@ def ideal_states(
 
 def light_cone(steps: Sequence[Step], qubits: Sequence[int], clbits: Sequence[int]) -> list[Step]:
     """Return the steps that can change the state of the qubits, or the clbits."""
-    cone, wanted, kept = set(qubits), set[Cell](clbits), []
+    cone = set(qubits)
+    wanted = set[Cell](clbits)
+    kept = []
     # Diagonal gates commute, so one matters only if a later gate on its qubits is not diagonal.
     turned = set(qubits)
     for step in reversed(steps):
@@ -207,7 +210,8 @@ def _weight(state: State) -> float:
 
 def _mixture(states: list[State], width: int) -> State:
     """Return the normalised mixture of the states' first qubits."""
-    total, others = sum(map(_weight, states)), range(width, states[0].num_qubits)
+    total = sum(map(_weight, states))
+    others = range(width, states[0].num_qubits)
     if len(states) == 1 and not others and isinstance(states[0], Statevector):
         return states[0] / np.sqrt(total)
     reduced = (partial_trace(state, others) if others else DensityMatrix(state) for state in states)

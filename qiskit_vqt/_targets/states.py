@@ -1,19 +1,20 @@
 """The state that was meant to be prepared."""
 
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import Instruction, Operation
 from qiskit.quantum_info import Choi, DensityMatrix, Operator, StabilizerState, Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from .._util import Array, InvalidDataError, Matrix, check_qubits, check_table, dagger, finite_array
+from .._util import InvalidDataError, Matrix, check_qubits, check_table, dagger, finite_array
 from .simulation import UnsimulatedError, ideal_states
 from .steps import Step, final_measurements, steps_of
 
+# A state that was typed with three decimals passes.
 _ROUNDING = 5e-3
 
 
@@ -26,10 +27,10 @@ TargetLike: TypeAlias = QiskitTarget | BaseOperator | QuantumCircuit | Instructi
 class Target:
     """A state, held as a factor B of BB† with one column for each eigenvalue above zero."""
 
-    factor: Array
+    factor: Matrix
 
     @classmethod
-    def of(cls, target: Any, dim: int | None = None, name: str = "the target") -> Self:
+    def of(cls, target: TargetLike, dim: int | None = None, name: str = "the target") -> Self:
         """Check a vector, a density matrix or a circuit, and its dimension if one is given."""
         if isinstance(target, StabilizerState):
             target = target.clifford.to_circuit()
@@ -64,7 +65,7 @@ class Target:
         return bool(self.factor.shape[1] == 1)
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> Matrix:
         """The density matrix."""
         return self.factor @ dagger(self.factor)
 
@@ -77,13 +78,13 @@ class Target:
         """Return the state as Qiskit's class for it."""
         return (Statevector if self.is_pure else DensityMatrix)(self.array)
 
-    def fidelity(self, state: Array) -> float:
+    def fidelity(self, state: Matrix) -> float:
         """Return the fidelity, in the squared convention."""
         overlaps = np.linalg.eigvalsh(dagger(self.factor) @ state @ self.factor)
         return min(1.0, float(np.sqrt(overlaps[overlaps > 1e-15]).sum() ** 2))
 
 
-def circuit_of(operation: Any) -> QuantumCircuit:
+def circuit_of(operation: Operation) -> QuantumCircuit:
     """Return the circuit of one instruction or operator."""
     circuit = QuantumCircuit(operation.num_qubits, getattr(operation, "num_clbits", 0))
     circuit.append(operation, circuit.qubits, circuit.clbits)
@@ -135,7 +136,7 @@ def _qubit_order(circuit: QuantumCircuit, read: dict[int, int], dim: int | None)
     return logical
 
 
-def _matrix_factor(matrix: Array, name: str) -> Array:
+def _matrix_factor(matrix: Matrix, name: str) -> Matrix:
     if np.abs(matrix - dagger(matrix)).max() > _ROUNDING:
         raise InvalidDataError(f"{name} is not Hermitian, so it is not a density matrix.")
     values, vectors = np.linalg.eigh((matrix + dagger(matrix)) / 2)

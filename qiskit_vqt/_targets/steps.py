@@ -5,7 +5,7 @@ cell of its own, followed by steps that run only if that cell is set. Only a ``w
 its body inside one step, since its length is not known.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -20,9 +20,11 @@ from qiskit.circuit import (
     ContinueLoopOp,
     ControlFlowOp,
     Delay,
+    ForLoopOp,
     Gate,
     Parameter,
     Store,
+    WhileLoopOp,
 )
 
 from .._util import InvalidDataError
@@ -142,7 +144,11 @@ class _Scope:
             yield step
 
     def _control_flow(
-        self, operation: Any, qubits: tuple[int, ...], clbits: tuple[int, ...], clbit_of: Any
+        self,
+        operation: ControlFlowOp,
+        qubits: tuple[int, ...],
+        clbits: tuple[int, ...],
+        clbit_of: Mapping[Clbit, int],
     ) -> Iterator[Step]:
         if operation.name == "box":
             yield from self.steps(operation.blocks[0], qubits, clbits)
@@ -159,7 +165,9 @@ class _Scope:
         else:
             yield Step("other", operation, qubits, clbits, self.conditions, frozenset(clbits))
 
-    def _choice(self, operation: Any, clbit_of: Any) -> tuple[Step, list[QuantumCircuit]]:
+    def _choice(
+        self, operation: ControlFlowOp, clbit_of: Mapping[Clbit, int]
+    ) -> tuple[Step, list[QuantumCircuit]]:
         """Return the bodies of an ``if`` or a ``switch``, and the store that sets one's cell."""
         is_switch = operation.name == "switch_case"
         tested = Expression(operation.target if is_switch else operation.condition, clbit_of)
@@ -183,7 +191,7 @@ class _Scope:
         return self._store(choose, cells, tested.cells), [body for _, body in cases]
 
     def _for_loop(
-        self, operation: Any, qubits: tuple[int, ...], clbits: tuple[int, ...]
+        self, operation: ForLoopOp, qubits: tuple[int, ...], clbits: tuple[int, ...]
     ) -> Iterator[Step]:
         values, variable, body = operation.params
         if len(values[: _MAX_STEPS + 1]) * len(body.data) > _MAX_STEPS:
@@ -204,7 +212,11 @@ class _Scope:
             yield from inner.steps(turn, qubits, clbits)
 
     def _while_loop(
-        self, operation: Any, qubits: tuple[int, ...], clbits: tuple[int, ...], clbit_of: Any
+        self,
+        operation: WhileLoopOp,
+        qubits: tuple[int, ...],
+        clbits: tuple[int, ...],
+        clbit_of: Mapping[Clbit, int],
     ) -> Iterator[Step]:
         tested = Expression(operation.condition, clbit_of)
         running, in_turn = object(), object()
@@ -231,7 +243,9 @@ class _Scope:
     def _constant(self, values: Memory) -> Step:
         return self._store(lambda _: values, tuple(values), ())
 
-    def _store(self, change: Callable[[Memory], Memory], writes: Any, reads: Any) -> Step:
+    def _store(
+        self, change: Callable[[Memory], Memory], writes: Iterable[Cell], reads: Iterable[Cell]
+    ) -> Step:
         return Step("store", change, (), tuple(writes), self.conditions, frozenset(reads))
 
 

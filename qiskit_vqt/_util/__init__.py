@@ -1,10 +1,12 @@
 """What every part needs and none owns: errors, checks, arrays, threads, progress bars and BFGS."""
 
 from .arrays import (
-    Array,
     Dims,
     Indices,
+    Mask,
     Matrix,
+    Numbers,
+    RealMatrix,
     Table,
     Vector,
     dagger,
@@ -18,6 +20,10 @@ from .arrays import (
 )
 from .bfgs import FullMemory, LimitedMemory, minimise_bfgs
 from .checks import (
+    Json,
+    JsonObject,
+    Metadata,
+    Pairs,
     Seed,
     check_jobs,
     finite_array,

@@ -1,7 +1,8 @@
 """BFGS, with limited or full memory, whose line search reads slopes.
 
 Near a minimum, values differ by the square of the gradient, so a search that compares values
-(such as SciPy's) stops at a gradient of 1e-8. Slopes stay accurate far below that.
+(such as SciPy's) stops at a gradient of 1e-8. Slopes stay accurate far below that, so it
+asks for the approximate Wolfe conditions of Hager and Zhang, SIAM J. Optim. 16, 170 (2005).
 """
 
 from collections import deque
@@ -10,13 +11,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dsymv, dsyr2
 
-from .arrays import Array
+from .arrays import RealMatrix, Vector
 
-Function = Callable[[Array], tuple[float, Array]]
+Function = Callable[[Vector], tuple[float, Vector]]
 
+# Within the usual 3 to 20 (Nocedal and Wright, section 7.2).
 _MEMORY = 12
 # BFGS corrects a guess that is too large sooner than one that is too small.
 _FIRST_SCALE = 10
+# By then the bracket has shrunk by a factor of 10^4 or more.
 _MAX_TRIALS = 25
 
 
@@ -24,15 +27,16 @@ class LimitedMemory:
     """The inverse Hessian, from the last few steps."""
 
     def __init__(self) -> None:
-        self._history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+        self._history: deque[tuple[Vector, Vector, float]] = deque(maxlen=_MEMORY)
 
-    def learn(self, move: Array, change: Array, curvature: float) -> None:
+    def learn(self, move: Vector, change: Vector, curvature: float) -> None:
         """Take in a step, the change of gradient over it, and their inner product."""
         self._history.append((move, change, curvature))
 
-    def direction(self, gradient: Array) -> Array:
+    def direction(self, gradient: Vector) -> Vector:
         """Return the quasi-Newton step."""
-        direction, history = -gradient, self._history
+        direction = -gradient
+        history = self._history
         if not history:
             return direction / max(4.0, 4 * float(np.linalg.norm(gradient)))
         shares = []
@@ -49,9 +53,9 @@ class LimitedMemory:
 class FullMemory(LimitedMemory):
     """The inverse Hessian as a matrix: for few variables it is cheaper, and forgets nothing."""
 
-    _inverse: Array | None = None
+    _inverse: RealMatrix | None = None
 
-    def learn(self, move: Array, change: Array, curvature: float) -> None:
+    def learn(self, move: Vector, change: Vector, curvature: float) -> None:
         if self._inverse is None:
             scale = _FIRST_SCALE * curvature / ddot(change, change)
             self._inverse = scale * np.eye(len(move), order="F")
@@ -59,7 +63,7 @@ class FullMemory(LimitedMemory):
         image = daxpy(move, image, a=-(1 + ddot(change, image)) / (2 * curvature))
         self._inverse = dsyr2(-1.0, move, image, a=self._inverse, overwrite_a=True)
 
-    def direction(self, gradient: Array) -> Array:
+    def direction(self, gradient: Vector) -> Vector:
         if self._inverse is None:
             return super().direction(gradient)
         return dsymv(-1.0, self._inverse, gradient)
@@ -67,12 +71,12 @@ class FullMemory(LimitedMemory):
 
 def minimise_bfgs(
     function: Function,
-    point: Array,
+    point: Vector,
     steps: int,
     tolerance: float,
     kind: type[LimitedMemory] = LimitedMemory,
     rounding: float = 1e-13,
-) -> tuple[Array, int]:
+) -> tuple[Vector, int]:
     """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them."""
     value, gradient = function(point)
     memory = kind()
@@ -92,17 +96,19 @@ def minimise_bfgs(
 
 def _search(
     function: Function,
-    point: Array,
+    point: Vector,
     value: float,
-    gradient: Array,
-    direction: Array,
+    gradient: Vector,
+    direction: Vector,
     rounding: float,
-) -> tuple[Array, float, Array] | None:
+) -> tuple[Vector, float, Vector] | None:
     """Return a point that meets the approximate Wolfe conditions, with its value and gradient."""
     slope = ddot(gradient, direction)
     if not slope < 0:
         return None
-    short, long, length = 0.0, np.inf, 1.0
+    short = 0.0
+    long = np.inf
+    length = 1.0
     ceiling = value + rounding * (1 + abs(value))
     for _ in range(_MAX_TRIALS):
         trial = point + length * direction

@@ -1,12 +1,13 @@
 """The checks that turn users' values into numbers and arrays."""
 
+from collections.abc import Mapping
 from math import isfinite
 from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Numbers
 from .errors import InvalidDataError, quoted
 
 # Each worker is a process or a thread with copies of the data.
@@ -15,10 +16,16 @@ MAX_JOBS = 1024
 _MAX_MAGNITUDE = 1e15
 
 
+# Parsed JSON, or metadata, of no known shape. Readers index it inside ``malformed_as``.
+Json: TypeAlias = Any
+JsonObject: TypeAlias = Mapping[str, Json]
+# Named values of several types: options, evidence, and the host's metadata.
+Metadata: TypeAlias = dict[str, Any]
+Pairs: TypeAlias = list[tuple[Json, Json]]
 Seed: TypeAlias = int | np.random.Generator | None
 
 
-def number(value: Any, name: str, least: float = 0.0) -> float:
+def number(value: object, name: str, least: float = 0.0) -> float:
     """Return a finite real number that is at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InvalidDataError(f"{name} is {quoted(value)}; expected a number.")
@@ -31,7 +38,7 @@ def number(value: Any, name: str, least: float = 0.0) -> float:
     return float(value)
 
 
-def whole_number(value: Any, name: str, least: int = 0, most: int | None = None) -> int:
+def whole_number(value: object, name: str, least: int = 0, most: int | None = None) -> int:
     """Return an integer within these limits. 2.0 counts, as job metadata holds such."""
     checked = number(value, name, least)
     if most is not None and checked > most:
@@ -41,14 +48,14 @@ def whole_number(value: Any, name: str, least: int = 0, most: int | None = None)
     return int(checked)
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     """Return a finite number above zero."""
-    if number(value, name) == 0:
+    if (checked := number(value, name)) == 0:
         raise InvalidDataError(f"{name} is 0; expected a positive number.")
-    return float(value)
+    return checked
 
 
-def finite_array(values: Any, name: str, dtype: type = float) -> Array:
+def finite_array(values: object, name: str, dtype: type = float) -> Numbers:
     """Return a copy of ``values`` as an array of finite numbers."""
     try:
         array = np.array(values)
@@ -65,7 +72,7 @@ def finite_array(values: Any, name: str, dtype: type = float) -> Array:
     return array.astype(dtype, copy=False)
 
 
-def seed_sequence(seed: Any) -> np.random.SeedSequence:
+def seed_sequence(seed: object) -> np.random.SeedSequence:
     """Return the source of randomness for an integer, a NumPy generator or None."""
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
@@ -74,23 +81,23 @@ def seed_sequence(seed: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed)
 
 
-def check_jobs(n_jobs: Any) -> None:
+def check_jobs(n_jobs: object) -> None:
     """Refuse a number of workers that joblib would not take."""
-    is_count = isinstance(n_jobs, int | np.integer) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (is_count and 0 < abs(n_jobs) <= MAX_JOBS):
+    is_count = isinstance(n_jobs, int | np.integer) and 0 < abs(int(n_jobs)) <= MAX_JOBS
+    if n_jobs is not None and (not is_count or isinstance(n_jobs, bool)):
         raise InvalidDataError(
             f"n_jobs is {quoted(n_jobs)}; expected a count up to {MAX_JOBS:,}, or -1 for all cores."
         )
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     """Return True or False. Python would take any other value, even "no", for one of them."""
     if not isinstance(value, bool | np.bool_):
         raise InvalidDataError(f"{name} is {quoted(value)}; expected True or False.")
     return bool(value)
 
 
-def qubit_list(values: Any, name: str, length: int | None = None) -> list[int]:
+def qubit_list(values: object, name: str, length: int | None = None) -> list[int]:
     """Return distinct qubit numbers, ``length`` of them if that is given."""
     qubits = [whole_number(value, name) for value in finite_array(values, name).ravel().tolist()]
     if not qubits or len(set(qubits)) != len(qubits) or length not in (None, len(qubits)):

@@ -10,7 +10,7 @@ from difflib import get_close_matches
 
 from qiskit_experiments.exceptions import AnalysisError
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class TomographyError(AnalysisError):
@@ -20,7 +20,7 @@ class TomographyError(AnalysisError):
         return printable(str(self.message))
 
 
-class InvalidDataError(TomographyError):
+class InvalidDataError(TomographyError, ValueError):
     """The data, a target or an option cannot be used."""
 
 
@@ -38,9 +38,11 @@ class TomographyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a ``TomographyWarning`` that points at the first line outside the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(printable(message), TomographyWarning, stacklevel=level)
 
 
@@ -65,6 +67,8 @@ def malformed_as(description: str) -> Iterator[None]:
     """Report parsed input that lacks the expected structure as an ``InvalidDataError``."""
     try:
         yield
+    except InvalidDataError:
+        raise
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError, zlib.error) as error:
         detail = f"{type(error).__name__}: {quoted(str(error))}"
         raise InvalidDataError(f"{description} ({detail}).") from error

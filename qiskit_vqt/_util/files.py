@@ -8,12 +8,14 @@ from pathlib import Path
 
 from .errors import InvalidDataError, quoted
 
+# Parsed JSON takes about ten times its size in memory.
 MAX_FILE_BYTES = 2**28
 
 
 def read_within_limit(stream: io.BufferedIOBase) -> bytes:
     """Return a stream's bytes, or the first ones past the limit. A sized read reserves its size."""
-    blocks, size = [], 0
+    blocks = []
+    size = 0
     while size <= MAX_FILE_BYTES and (block := stream.read(2**20)):
         blocks.append(block)
         size += len(block)

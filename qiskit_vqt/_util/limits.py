@@ -2,12 +2,16 @@
 
 from .errors import InvalidDataError
 
+# A density matrix then takes 256 MiB, and a fit minutes.
 MAX_QUBITS = 12
 MAX_DIM = 2**MAX_QUBITS
+# Its Choi state has 10 qubits, the most that a fit of full rank takes.
 MAX_PROCESS_QUBITS = 5
 # VQT holds dozens of copies of the state, and a fit of full rank diagonalises it at every step.
 MAX_VQT_DIM, MAX_FULL_RANK_DIM = 2**11, 2**10
+# A table of this many takes 128 MiB, and a fit holds several.
 MAX_OUTCOMES = 2**24
+# These take 512 MiB as complex numbers.
 MAX_DENSE_ENTRIES = 2**25
 # This many resamples give a standard error to 0.2% of itself.
 MAX_RESAMPLES = 100_000

@@ -7,13 +7,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from multiprocessing import current_process
 from threading import Event
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+# Shorter work ends before a person would wonder.
 _QUIET_SECONDS = 2.0
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
-def progress_bar(description: str, total: int | None = None, unit: str = "it") -> Any:
+def progress_bar(description: str, total: int | None = None, unit: str = "it") -> "tqdm | _Watch":
     """Return a tqdm bar that shows after two seconds, on a terminal or in a notebook."""
     from tqdm import tqdm
 
@@ -51,7 +55,7 @@ class _Watch:
     def __init__(self, stop: Event) -> None:
         self._stop = stop
 
-    def update(self, *_: Any, **__: Any) -> None:
+    def update(self, *_: object, **__: object) -> None:
         if self._stop.is_set():
             raise CancelledError
 
@@ -67,7 +71,7 @@ class _Watch:
 class SharedProgress:
     """Advances a bar from threads. A copy that is sent to another process does nothing."""
 
-    def __init__(self, bar: Any = None) -> None:
+    def __init__(self, bar: "tqdm | _Watch | None" = None) -> None:
         self._bar = bar
 
     def __call__(self, steps: float) -> None:

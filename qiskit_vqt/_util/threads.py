@@ -14,6 +14,7 @@ from .progress import stopped_by
 
 Result = TypeVar("Result")
 
+# From the first, a product outlasts the handing over of the GIL; from the second, BLAS scales.
 _PAIRED_DIM, _THREADED_DIM = 256, 2048
 # The limit is process-wide, and threadpoolctl lets only the thread that set it restore it.
 _owner = threading.Lock()

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import pickletools
 import zipfile
 from pathlib import Path
 
@@ -131,3 +132,11 @@ def test_an_error_keeps_its_message(name, write):
     error = opened(name, write)
     assert isinstance(error, InvalidDataError)
     assert str(error) == "a message"
+
+
+def test_a_new_pickle_names_no_private_class():
+    report = reconstruct(TomographyData.from_counts(COUNTS), "vqt", target=circuit())
+    for thing in (report, report.data, report.estimator):
+        named = {value for _, value, _ in pickletools.genops(pickle.dumps(thing))}
+        assert {x for x in named if str(x).startswith("qiskit_vqt")} == {"qiskit_vqt._util.pickles"}
+    assert "entropy_bounds" not in vars(report)  # Pickling computes nothing.

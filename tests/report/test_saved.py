@@ -10,7 +10,6 @@ import pytest
 from qiskit_experiments.framework import ExperimentDecoder
 
 from qiskit_vqt import InvalidDataError, Report, TomographyData, VQTInf, load, reconstruct
-from qiskit_vqt._data.saved.document import document
 from tests.samples import other_data
 from tests.simulation import distance, simulated_data
 
@@ -127,7 +126,7 @@ def test_what_could_not_be_opened_is_not_written(write, monkeypatch):
     path, report = write("old"), reconstruct(simulated_data(2)[0])
     with pytest.raises(InvalidDataError, match="nothing was saved"):
         replace(report, entropy=np.nan).save(path)
-    monkeypatch.setattr(document, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr("qiskit_vqt._data.saved.document.MAX_FILE_BYTES", 100)
     with pytest.raises(InvalidDataError, match=r"nothing was saved.*the limit is"):
         report.data.save(path)
     assert path.read_text() == "old"

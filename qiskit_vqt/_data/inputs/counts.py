@@ -1,19 +1,25 @@
 """Records from the counts or probabilities of Pauli settings."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._measurement import OBSERVABLE_LETTERS, Outcomes, clean_label, label_indices, outcomes_of
-from ..._util import InvalidDataError, positive_number, quoted
+from ..._util import InvalidDataError, Json, Pairs, positive_number, quoted
 from ..records import RATES_NOTE, SHARES_NOTE, Record, whole_where_close
 
 # Rounded probabilities miss 1 by a little, and corrected expectation values can pass it.
 SUM_TOLERANCE = 0.02
 
 
-def count_records(counts: Any, shots: Any) -> list[Record]:
+# By outcome, or as a list with a value for each outcome.
+Counts: TypeAlias = Mapping[str, float] | Mapping[int, float] | ArrayLike
+Shots: TypeAlias = float | Mapping[str, float] | None
+
+
+def count_records(counts: object, shots: object) -> list[Record]:
     """Return the records of ``{setting: {outcome: count}}``, or of a list of such pairs."""
     pairs = pairs_in(counts, "counts")
     if pairs and isinstance(key := pairs[0][0], tuple) and len(key) == 2:
@@ -40,7 +46,7 @@ def are_certainties(runs: Iterable[Outcomes], given: Iterable[Any]) -> bool:
 
 
 def run_records(
-    runs: Sequence[tuple[str, Outcomes]], shots: Any, are_shares: bool = False
+    runs: Sequence[tuple[str, Outcomes]], shots: object, are_shares: bool = False
 ) -> list[Record]:
     """Return the records of clean labels with their counts, or with their probabilities.
 
@@ -85,7 +91,7 @@ def _scaled(label: str, outcomes: Outcomes, shots: float, are_shares: bool) -> O
     return Outcomes(outcomes.digits, whole_where_close(outcomes.counts * (shots / total)))
 
 
-def pairs_in(source: Any, name: str) -> list[tuple[Any, Any]]:
+def pairs_in(source: Json, name: str) -> Pairs:
     """Return the items of a mapping, or of a list of pairs."""
     try:
         return [(key, value) for key, value in getattr(source, "items", lambda: source)()]
@@ -95,7 +101,7 @@ def pairs_in(source: Any, name: str) -> list[tuple[Any, Any]]:
         ) from error
 
 
-def shots_by_label(shots: Any, labels: Iterable[str]) -> dict[str, float]:
+def shots_by_label(shots: object, labels: Iterable[str]) -> dict[str, float]:
     if not isinstance(shots, Mapping):
         return dict.fromkeys(labels, positive_number(shots, "shots"))
     given = {clean_label(label, OBSERVABLE_LETTERS): value for label, value in shots.items()}

@@ -1,7 +1,5 @@
 """Records from arbitrary effects."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,13 +8,18 @@ from ..._util import InvalidDataError, Matrix, Vector, finite_array, positive_nu
 from ..records import RATES_NOTE, Record, records_from_table, with_notes
 from ..sharing import outcomes_per_setting
 
+# Effects that were typed with seven digits still add up to the identity.
 _ROUNDING = 1e-6
 # Noise and corrections can carry a probability a little past its range.
 _NEGATIVE_PROBABILITY, _EXCESS_PROBABILITY = -0.05, 1.2
 
 
 def effect_records(
-    effects: Any, probabilities: Any, counts: Any, unmeasured: Any, shots: Any
+    effects: ArrayLike,
+    probabilities: ArrayLike | None,
+    counts: ArrayLike | None,
+    unmeasured: ArrayLike | None,
+    shots: float | None,
 ) -> list[Record]:
     """Return the records of effects with one probability, or one count, each."""
     if (probabilities is None) == (counts is None):

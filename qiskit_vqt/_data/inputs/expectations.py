@@ -1,7 +1,5 @@
 """Records from Pauli expectation values."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._measurement import OBSERVABLE_LETTERS, PauliStringBasis, clean_label, label_indices
@@ -9,10 +7,11 @@ from ..._util import InvalidDataError, check_qubits, finite_array, number
 from ..records import Record, records_from_table
 from .counts import SUM_TOLERANCE, pairs_in, shots_by_label
 
+# Corrected values can pass 1, by up to this much.
 _MAX_EXPECTATION = 1.2
 
 
-def expectation_records(expectations: Any, shots: Any) -> list[Record]:
+def expectation_records(expectations: object, shots: object) -> list[Record]:
     """Return the records of ``{Pauli string: value}``, or of a list of such pairs."""
     labels, values = [], []
     for key, given in pairs_in(expectations, "expectations"):

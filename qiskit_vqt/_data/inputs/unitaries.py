@@ -1,13 +1,13 @@
 """Records from measurements in any local bases, as randomised measurements and shadows make."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._measurement import Outcomes, RotatedBasis, distinct_povms, outcomes_of, rotated_povms
 from ..._measurement.maps import PAULI_PROJECTORS
-from ..._util import Array, InvalidDataError, dagger, finite_array, located, quoted
+from ..._util import InvalidDataError, Matrix, dagger, finite_array, located, quoted
 from ..records import Record
 from .counts import are_certainties, judge_values
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-3
 _FROM_BITS = "For bits whose last axis is the qubit, give bits @ 2 ** np.arange(bits.shape[-1])."
 
 
-def unitary_records(unitaries: Any, outcomes: Any) -> list[Record]:
+def unitary_records(unitaries: ArrayLike, outcomes: object) -> list[Record]:
     """Return a record for each row of unitaries (settings, qubits, 2, 2) and of outcomes."""
     povms = rotated_povms(_checked_unitaries(unitaries))
     count, width = povms.shape[:2]
@@ -36,17 +36,19 @@ def unitary_records(unitaries: Any, outcomes: Any) -> list[Record]:
     notes = (note,) if note else ()
 
     matches = np.abs(povms[:, :, None] - PAULI_PROJECTORS).max(axis=(3, 4, 5)) < 1e-9
-    basis, settings = None, matches.argmax(axis=2)
+    basis = None
+    settings = matches.argmax(axis=2)
     if not matches.any(axis=2).all():
         sites, choices = zip(*map(distinct_povms, povms.swapaxes(0, 1)), strict=True)
-        basis, settings = RotatedBasis(sites), np.column_stack(choices)
+        basis = RotatedBasis(sites)
+        settings = np.column_stack(choices)
     return [
         Record(tuple(setting), run, basis, has_shots, notes=notes)
         for setting, run in zip(settings.tolist(), runs, strict=True)
     ]
 
 
-def _checked_unitaries(given: Any) -> Array:
+def _checked_unitaries(given: object) -> Matrix:
     unitaries = finite_array(given, "unitaries", complex)
     if unitaries.ndim != 4 or unitaries.shape[2:] != (2, 2) or not unitaries.size:
         raise InvalidDataError(
@@ -63,7 +65,7 @@ def _checked_unitaries(given: Any) -> Array:
     return left @ right
 
 
-def _check_not_bits(rows: list[Any], width: int) -> None:
+def _check_not_bits(rows: Sequence[object], width: int) -> None:
     """Refuse rows that could be the bits of one shot as well as that many shots."""
     if width > 1 and all(_are_bits(row, width) for row in rows):
         raise InvalidDataError(
@@ -72,12 +74,12 @@ def _check_not_bits(rows: list[Any], width: int) -> None:
         )
 
 
-def _are_bits(row: Any, width: int) -> bool:
+def _are_bits(row: object, width: int) -> bool:
     array = np.asarray(row, dtype=None if isinstance(row, np.ndarray) else object)
     return array.shape == (width,) and bool(np.isin(array, (0, 1)).all())
 
 
-def _outcomes(row: Any, width: int) -> Outcomes:
+def _outcomes(row: object, width: int) -> Outcomes:
     if isinstance(row, Mapping):
         return outcomes_of(row, "U" * width)
     # NumPy would round integers of more than 63 bits.

@@ -4,14 +4,15 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._util import (
     MAX_FILE_BYTES,
-    Array,
     InvalidDataError,
+    Json,
+    Matrix,
     finite_array,
     located,
     malformed_as,
@@ -19,20 +20,21 @@ from ..._util import (
     write_atomically,
 )
 
+# Each change to what is written takes the next version, and keeps a reader for the last.
 _FORMAT, _VERSION = "qiskit-vqt", 3
 
 
 # Parsed JSON. Large complex arrays stay arrays until they are written.
-Document: TypeAlias = dict[str, Any]
+Document: TypeAlias = dict[str, Json]
 
 
-def new_document(contents: dict[str, Any]) -> dict[str, Any]:
+def new_document(contents: Document) -> Document:
     """Return the contents under the format's name and version."""
     return {"format": _FORMAT, "version": _VERSION, **contents}
 
 
 def write_document(
-    path: str | os.PathLike[str], contents: dict[str, Any], reopen: Callable[[Any], object]
+    path: str | os.PathLike[str], contents: Document, reopen: Callable[[Document], object]
 ) -> None:
     """Write a document as strict JSON, once ``reopen`` has shown that it can be read again."""
     with located("nothing was saved, since the file could not be opened again"):
@@ -55,13 +57,13 @@ def json_values(saved: Document) -> Document:
     return json.loads(json.dumps(saved, default=np.ndarray.tolist))
 
 
-def is_document(value: Any) -> bool:
+def is_document(value: object) -> bool:
     """Whether this is parsed JSON that this package wrote."""
     return isinstance(value, dict) and value.get("format") == _FORMAT
 
 
 @contextmanager
-def reading(value: Any) -> Iterator[None]:
+def reading(value: Json) -> Iterator[None]:
     """Check a document's version, and report whatever is missing from it as damage."""
     if not is_document(value):
         raise InvalidDataError("this was not saved by qiskit-vqt.")
@@ -74,12 +76,12 @@ def reading(value: Any) -> Iterator[None]:
         yield
 
 
-def encode_complex(array: Array) -> dict[str, Any]:
+def encode_complex(array: Matrix) -> Document:
     """Return a complex array as two real ones."""
     return {"real": array.real, "imag": array.imag}
 
 
-def decode_complex(value: Any, name: str) -> Array:
+def decode_complex(value: Json, name: str) -> Matrix:
     """Return the array of ``{"real": ..., "imag": ...}``, or of a plain nested list."""
     if not isinstance(value, dict):
         return finite_array(value, name, complex)
@@ -90,6 +92,6 @@ def decode_complex(value: Any, name: str) -> Array:
     return real + 1j * imag
 
 
-def require(condition: Any, problem: str) -> None:
+def require(condition: object, problem: str) -> None:
     if not condition:
         raise InvalidDataError(f"the saved file is damaged: {problem}.")

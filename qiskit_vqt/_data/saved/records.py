@@ -1,9 +1,9 @@
 """Saved data as records, with their bases, preparations and readout errors."""
 
 import base64
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..._measurement import (
 )
 from ..._measurement.maps import ProductMap
 from ..._measurement.readout import SOURCES, Calibration, Readout, Uncertainty
-from ..._util import Array, InvalidDataError, finite_array, qubit_list
+from ..._util import Indices, InvalidDataError, Json, finite_array, qubit_list
 from ..pooling import Pool
 from ..records import Record
 from .document import Document, decode_complex, encode_complex, require
@@ -48,14 +48,14 @@ def decode_records(saved: Document) -> list[Record]:
     return [replace(first, notes=tuple(map(str, saved.get("notes", ())))), *rest]
 
 
-def _encode_records(pool: Pool, basis: LocalBasis) -> dict[str, Any]:
+def _encode_records(pool: Pool, basis: LocalBasis) -> Document:
     sources = {each.readout.calibration: None for each in pool.records if each.readout}
     places = {calibration: place for place, calibration in enumerate(sources)}
     states = {
         each.preparation.identity: each.preparation for each in pool.records if each.preparation
     }
     inputs = {identity: place for place, identity in enumerate(states)}
-    records: list[dict[str, Any]] = []
+    records: list[Document] = []
     for record, setting in zip(pool.records, pool.settings, strict=True):
         readout = record.readout
         records.append(
@@ -81,21 +81,23 @@ def _encode_records(pool: Pool, basis: LocalBasis) -> dict[str, Any]:
     }
 
 
-def _decode_records(saved: dict[str, Any]) -> list[Record]:
+def _decode_records(saved: Document) -> list[Record]:
     kind = RotatedBasis if saved.get("any_axis") else LocalBasis
     basis = saved["povms"] and kind([decode_povms(site) for site in saved["povms"]])
     sites = basis or pauli_basis(len(saved["records"][0]["setting"]))
-    choices, width = [len(site) for site in sites.povms], len(sites.dims)
+    choices = [len(site) for site in sites.povms]
+    width = len(sites.dims)
     calibrations = [_decode_calibration(each) for each in saved["calibrations"]]
     inputs = [_decode_preparation(each, saved) for each in saved.get("preparations", ())]
-    readouts: dict[Any, Readout] = {}
+    readouts: dict[Hashable, Readout] = {}
     records: list[Record] = []
     for each in saved["records"]:
         setting = decode_settings([each["setting"]], choices)[0]
         outcomes = _decode_outcomes(each, width)
         require((outcomes.digits < sites.outcome_shape).all(), "an outcome is not in its basis")
         require(outcomes.counts.min() >= 0 < outcomes.total, "a count is negative")
-        readout, is_twirled = None, None if each["twirled"] is None else bool(each["twirled"])
+        readout = None
+        is_twirled = None if each["twirled"] is None else bool(each["twirled"])
         if each["readout"] is not None:
             source, places = each["readout"]
             key = calibrations[source], tuple(qubit_list(places, "places", width)), bool(is_twirled)
@@ -116,7 +118,7 @@ def _decode_records(saved: dict[str, Any]) -> list[Record]:
     return records
 
 
-def _encode_outcomes(outcomes: Outcomes) -> dict[str, Any]:
+def _encode_outcomes(outcomes: Outcomes) -> Document:
     """Return counts by bitstring or, where those would be long, beside their packed outcomes."""
     largest = outcomes.digits.max()
     if outcomes.digits.size <= _MAX_LISTED_OUTCOMES and largest < 10:
@@ -129,9 +131,9 @@ def _encode_outcomes(outcomes: Outcomes) -> dict[str, Any]:
     return {"counts": counts, "bits": base64.b64encode(packed.tobytes()).decode()}
 
 
-def _decode_outcomes(saved: dict[str, Any], width: int) -> Outcomes:
+def _decode_outcomes(saved: Document, width: int) -> Outcomes:
     counts = saved["counts"]
-    digits: Array
+    digits: Indices
     if "bits" in saved:
         packed = np.frombuffer(base64.b64decode(saved["bits"], validate=True), np.uint8)
         rows = packed.reshape(len(counts), -(-width // 8))
@@ -141,16 +143,17 @@ def _decode_outcomes(saved: dict[str, Any], width: int) -> Outcomes:
     else:
         require(set(map(len, counts)) == {width}, "the outcomes do not match the settings")
         text = np.frombuffer("".join(counts).encode("ascii"), dtype=np.uint8)
-        digits, counts = (text - ord("0")).reshape(-1, width)[:, ::-1], list(counts.values())
+        digits = (text - ord("0")).reshape(-1, width)[:, ::-1]
+        counts = list(counts.values())
     return Outcomes(digits, finite_array(counts, "the counts").reshape(len(digits)))
 
 
-def _decode_preparation(state: Any, saved: dict[str, Any]) -> Preparation:
+def _decode_preparation(state: Json, saved: Document) -> Preparation:
     found = preparation_of(state if isinstance(state, str) else decode_complex(state, "a state"))
     return Preparation(found.state, decode_inputs(saved, len(found.state), is_whole=True))
 
 
-def _encode_calibration(calibration: Calibration) -> dict[str, Any]:
+def _encode_calibration(calibration: Calibration) -> Document:
     return {
         "tables": calibration.tables.tolist(),
         "counted": calibration.is_counted,
@@ -159,7 +162,7 @@ def _encode_calibration(calibration: Calibration) -> dict[str, Any]:
     }
 
 
-def _decode_calibration(saved: dict[str, Any]) -> Calibration:
+def _decode_calibration(saved: Document) -> Calibration:
     tables = finite_array(saved["tables"], "a calibration")
     size = tables.shape[2]
     is_shaped = tables.shape[1:] == (2, 2) or (

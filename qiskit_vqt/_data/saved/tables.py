@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,13 @@ from ..._measurement import (
 )
 from ..._measurement.maps import PAULI_PROJECTORS, LocalFrame, MeasurementMap, ProductMap
 from ..._measurement.readout import Calibration, Readout
-from ..._util import Array, Indices, check_qubits, finite_array, whole_number
+from ..._util import Indices, Json, Matrix, check_qubits, finite_array, whole_number
 from ..observations import ObservationTable
 from ..records import Record, records_from_table
 from .document import Document, decode_complex, encode_complex, require
 
 
-def decode_inputs(saved: dict[str, Any], dim: int, is_whole: bool = False) -> tuple[int, ...]:
+def decode_inputs(saved: Document, dim: int, is_whole: bool = False) -> tuple[int, ...]:
     dims = tuple(whole_number(each, "an input", 2) for each in saved.get("input_dims", ()))
     fits = dim == prod(dims) if is_whole else dim % prod(dims) == 0
     require(fits, "the inputs do not match their dimensions")
@@ -94,7 +93,7 @@ def _decode_basis(saved: Document) -> tuple[Basis, Indices]:
     return local, decode_settings(measured["settings"], [len(site) for site in local.povms])
 
 
-def encode_table(observations: ObservationTable) -> dict[str, Any]:
+def encode_table(observations: ObservationTable) -> Document:
     """Return the pooled table."""
     agreement = observations.agreement
     return {
@@ -107,7 +106,7 @@ def encode_table(observations: ObservationTable) -> dict[str, Any]:
     }
 
 
-def _encode_map(measured: MeasurementMap) -> dict[str, Any]:
+def _encode_map(measured: MeasurementMap) -> Document:
     if not isinstance(measured, ProductMap):
         effects = measured.effects().reshape(*measured.shape, measured.dim, measured.dim)
         return {
@@ -122,7 +121,7 @@ def _encode_map(measured: MeasurementMap) -> dict[str, Any]:
     return {"kind": "local", "settings": settings, "povms": povms}
 
 
-def decode_settings(saved: Any, choices: list[int]) -> Array:
+def decode_settings(saved: Json, choices: list[int]) -> Indices:
     settings = finite_array(saved, "settings")
     require(settings.shape[1:] == (len(choices),), "the settings do not match the qubits")
     in_range = (settings >= 0) & (settings < choices) & (settings == np.rint(settings))
@@ -130,13 +129,13 @@ def decode_settings(saved: Any, choices: list[int]) -> Array:
     return settings.astype(int)
 
 
-def decode_povms(saved: Any) -> Array:
+def decode_povms(saved: Json) -> Matrix:
     povms = _decode_effects(saved)
     check_complete(povms)
     return povms
 
 
-def _decode_effects(saved: Any) -> Array:
+def _decode_effects(saved: Json) -> Matrix:
     effects = decode_complex(saved, "effects")
     require(effects.ndim == 4 and effects.size > 0, "the effects are not a table of matrices")
     return effect_matrices(effects.reshape(-1, *effects.shape[2:]), "effects").reshape(

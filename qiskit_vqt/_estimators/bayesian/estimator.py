@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._measurement.maps import ProductMap
 from ..._solvers.numerics import Solution
 from ..._util import (
     InvalidDataError,
+    Seed,
     SharedProgress,
     check_jobs,
     progress_bar,
@@ -22,10 +23,13 @@ from ..._util import (
 from ..base import CertifiedEstimator
 from .posterior import Posterior
 
+# Past these sizes a chain takes many minutes.
 _MAX_DIM, _MAX_OUTCOMES, _MAX_DENSE_ENTRIES = 64, 2**16, 2**21
 # Chains agree if their means are closer together than their draws are to them.
 _MAX_DISAGREEMENT = 0.8
+# A few steps diverge at the prior's walls; more show a region that the chains miss.
 _MAX_DIVERGENT_SHARE = 0.05
+# The least is what the diagnostics need, and the most would run for days.
 _LIMITS = {"chains": (2, 64), "warmup": (20, 100_000), "draws": (10, 100_000)}
 # All draws are kept, with their eigenvectors. This many numbers still fit a saved report.
 _MAX_DRAWN_ENTRIES = 2**25
@@ -34,6 +38,10 @@ _MAX_DRAWN_ENTRIES = 2**25
 @dataclass(frozen=True, kw_only=True)
 class BayesianMean(CertifiedEstimator):
     """The mean state of the posterior, under a prior of unknown rank and device-like noise.
+
+        ρ̂ = ∫ ρ L(ρ) π(ρ) dρ / ∫ L(ρ) π(ρ) dρ, with the likelihood L = Π tr(Eρ)ⁿ
+
+    This is the estimator of Blume-Kohout, New J. Phys. 12, 043034 (2010).
 
     It needs the ``bayesian`` extra, raw counts and at most 6 qubits. The objective is the
     log-likelihood per count that the mean loses against a perfect fit.
@@ -47,6 +55,11 @@ class BayesianMean(CertifiedEstimator):
         n_jobs: The chains' workers, as in joblib. The default is a thread for each core.
 
     A fit takes seconds to a minute, and the first of each shape compiles for some seconds more.
+
+    >>> data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    >>> report = reconstruct(data, BayesianMean(seed=1, chains=2))
+    >>> report.state.probabilities().round(1).tolist()
+    [0.9, 0.1]
     """
 
     seed: int | None = None
@@ -66,7 +79,7 @@ class BayesianMean(CertifiedEstimator):
         for name, limits in _LIMITS.items():
             object.__setattr__(self, name, whole_number(getattr(self, name), name, *limits))
 
-    def _for_run(self, seed: Any, n_jobs: int | None, bootstrap: int) -> Self:
+    def _for_run(self, seed: Seed, n_jobs: int | None, bootstrap: int) -> Self:
         if bootstrap:
             raise InvalidDataError(
                 "the Bayesian mean has no bootstrap; leave it out, and use the report's "
@@ -89,24 +102,24 @@ class BayesianMean(CertifiedEstimator):
         likelihood = likelihood_of(
             observations.measured, observations.frequencies * observations.shots, observations.shots
         )
-        model, steps = (
-            (likelihood, observations.space.dims, observations.rate_known),
-            (self.warmup, self.draws),
-        )
-        leans, seeds = np.linspace(-1, 1, self.chains), seed_sequence(self.seed).spawn(self.chains)
+        model = (likelihood, observations.space.dims, observations.rate_known)
+        steps = (self.warmup, self.draws)
+        starts = np.linspace(-1, 1, self.chains)
+        seeds = seed_sequence(self.seed).spawn(self.chains)
         with progress_bar("Sampling", self.chains, "chain") as bar:
             started = time.perf_counter()
             compiled(*model)
             compiling = time.perf_counter() - started
             runs = Parallel(n_jobs=self.n_jobs or -1, prefer="threads")(
                 delayed(run_chain)(*model, steps, *start, SharedProgress(bar))
-                for start in zip(leans, seeds, strict=True)
+                for start in zip(starts, seeds, strict=True)
             )
         draws, taken, diverged = map(np.array, zip(*runs, strict=True))
         iterations = int(taken.sum()) + self.chains * self.warmup
         if not np.isfinite(draws).all():
             return Solution(np.eye(1), "stopped", "nuts", np.inf, np.inf, iterations)
-        posterior, divergences = Posterior(draws, observations.space.dims), int(diverged.sum())
+        posterior = Posterior(draws, observations.space.dims)
+        divergences = int(diverged.sum())
         details = {"divergences": divergences, "compile_seconds": compiling}
         convergence_warning = _convergence_warning(
             posterior.disagreement, divergences / taken.sum()

@@ -1,7 +1,8 @@
 """Any measurement map and its counts, as arrays that JAX can differentiate through."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..._measurement.maps import (
     product_coordinates,
     tensor,
 )
-from ..._util import Array
+from ..._util import Indices, RealMatrix, Table
 from .prior import on_each_site
 
 
@@ -23,13 +24,13 @@ class Likelihood(NamedTuple):
     probabilities. ``mixer`` is one matrix, or one for each row.
     """
 
-    sites: list[Array]
-    indices: Array | None
-    mixer: Array | None
-    counts: Array
-    shots: Array
+    sites: list[RealMatrix]
+    indices: Indices | None
+    mixer: RealMatrix | None
+    counts: Table
+    shots: Table
 
-    def probabilities(self, coefficients: Any) -> Any:
+    def probabilities(self, coefficients: jax.Array) -> jax.Array:
         """Return what the measurement map would."""
         features = on_each_site(self.sites, coefficients)
         if self.indices is None or self.mixer is None:
@@ -38,7 +39,7 @@ class Likelihood(NamedTuple):
             return features[self.indices] @ self.mixer
         return jnp.einsum("ra,rab->rb", features[self.indices], self.mixer)
 
-    def log(self, coefficients: Any, rate_known: bool) -> Any:
+    def log(self, coefficients: jax.Array, rate_known: bool) -> jax.Array:
         """Return the log-likelihood less a perfect fit's, which single precision can resolve."""
         expected = self.shots * (jnp.maximum(self.probabilities(coefficients), 0) + 1e-9)
         if not rate_known:
@@ -49,7 +50,7 @@ class Likelihood(NamedTuple):
         )
 
 
-def likelihood_of(measured: MeasurementMap, counts: Array, shots: Array) -> Likelihood:
+def likelihood_of(measured: MeasurementMap, counts: Table, shots: Table) -> Likelihood:
     """Return the likelihood of counts that are multinomial in each row, or Poisson if alone."""
     ideal = measured.ideal
     indices = mixer = None

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ..._measurement.maps import product_coordinates
-from ..._util import Array, dagger, from_spectrum, trace_distance
+from ..._util import Matrix, RealMatrix, Vector, dagger, from_spectrum, trace_distance
 
 # Smaller eigenvalues are the sampler's rounding, in single precision.
 _ROUNDING = 3e-7
@@ -18,14 +18,14 @@ _ROUNDING = 3e-7
 class Posterior:
     """Coefficients (chains, draws, dim²) in the product basis of sites with these dimensions."""
 
-    draws: Array
+    draws: RealMatrix
     dims: tuple[int, ...]
 
-    def states(self) -> Iterator[Array]:
+    def states(self) -> Iterator[Matrix]:
         """Yield every draw as a density matrix."""
         return (from_spectrum(*each) for each in self._spectra)
 
-    def turned_to(self, ket: Array) -> Iterator[Array]:
+    def turned_to(self, ket: Matrix) -> Iterator[Matrix]:
         """Yield every draw with its leading vector turned towards a ket, as far as noise allows.
 
         Shot noise takes a share v from the estimate's overlap with any fixed ket, and a draw's
@@ -45,11 +45,11 @@ class Posterior:
             yield from_spectrum(values, vectors + change @ vectors)
 
     @cached_property
-    def _spectra(self) -> list[tuple[Array, Array]]:
+    def _spectra(self) -> list[tuple[Vector, Matrix]]:
         return [self._spectrum(each) for each in self.draws.reshape(-1, self.draws.shape[-1])]
 
     @cached_property
-    def mean(self) -> Array:
+    def mean(self) -> Matrix:
         """The mean state."""
         return self._state(self.draws.mean(axis=(0, 1), dtype=float))
 
@@ -62,10 +62,10 @@ class Posterior:
         within = [trace_distance(mean, self._state(draw)) for mean, some in pairs for draw in some]
         return between / max(float(np.mean(within)), 1e-9)
 
-    def _state(self, coefficients: Array) -> Array:
+    def _state(self, coefficients: Vector) -> Matrix:
         return from_spectrum(*self._spectrum(coefficients))
 
-    def _spectrum(self, coefficients: Array) -> tuple[Array, Array]:
+    def _spectrum(self, coefficients: Vector) -> tuple[Vector, Matrix]:
         matrix = product_coordinates(self.dims).matrix(coefficients.astype(float))
         values, vectors = np.linalg.eigh(matrix)
         values = np.where(values > _ROUNDING, values, 0)

@@ -3,6 +3,7 @@
 from .encoded import Unpacker
 from .experiments import entry_runs, experiment_runs, held_runs, lone_report
 from .live import (
+    Job,
     executor_item_run,
     is_executor_item,
     is_job,

@@ -9,12 +9,11 @@ import io
 import zlib
 from collections.abc import Mapping
 from math import prod
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..._util import MAX_FILE_BYTES, Array, InvalidDataError
+from ..._util import MAX_FILE_BYTES, InvalidDataError, Json, JsonObject, Numbers
 from ..arrays import read_npy
 from ..circuits import QASM, parse_circuits
 
@@ -25,22 +24,23 @@ class Unpacker:
     def __init__(self) -> None:
         self._bytes_left = MAX_FILE_BYTES
 
-    def array(self, encoded: Any) -> Array:
+    def array(self, encoded: Json) -> Numbers:
         """Return an array of RuntimeEncoder or ExperimentEncoder."""
         return read_npy(io.BytesIO(self._bytes(encoded["__value__"])))
 
-    def circuits(self, encoded: Any) -> list[QuantumCircuit]:
+    def circuits(self, encoded: Json) -> list[QuantumCircuit]:
         """Return the circuits of OpenQASM text, or of QPY as any of the encoders packs it."""
         if isinstance(encoded, Mapping):
             encoded = encoded.get("__value__") or encoded.get("b64_data") or encoded["circuit_b64"]
         is_text = isinstance(encoded, str) and QASM.search(encoded) and ";" in encoded
         return parse_circuits(encoded if is_text else self._bytes(encoded))
 
-    def tensor(self, tensor: Mapping[str, Any]) -> Array:
+    def tensor(self, tensor: JsonObject) -> Numbers:
         """Return the bits of one of the service's tensors; an empty array if it holds none."""
         if tensor["dtype"] != "bool":
             return np.zeros(0)
-        size, raw = prod(map(int, tensor["shape"])), base64.b64decode(tensor["data"])
+        size = prod(map(int, tensor["shape"]))
+        raw = base64.b64decode(tensor["data"])
         self.spend(abs(size))
         try:
             raw = self._inflate(raw)
@@ -58,7 +58,7 @@ class Unpacker:
                 f"the data are too large once unpacked; the limit is {MAX_FILE_BYTES >> 20} MiB."
             )
 
-    def _bytes(self, encoded: Any) -> bytes:
+    def _bytes(self, encoded: Json) -> bytes:
         if isinstance(encoded, str):
             raw = base64.b64decode(encoded)
             return raw if raw.startswith(b"QISKIT") else self._inflate(raw)
@@ -74,11 +74,11 @@ class Unpacker:
         return inflated
 
 
-def class_name(encoded: Any) -> str:
+def class_name(encoded: Json) -> str:
     """Return the class of an object that ExperimentEncoder wrote."""
     return str(encoded["__value__"]["class"]["__value__"]["name"])
 
 
-def settings_of(encoded: Any) -> Any:
+def settings_of(encoded: Json) -> Json:
     """Return the contents of an object that ExperimentEncoder wrote."""
     return encoded["__value__"]["settings"]

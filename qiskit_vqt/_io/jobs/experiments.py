@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from typing import Any
 
 import numpy as np
-from qiskit_experiments.framework import ExperimentData
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import BaseExperiment, ExperimentData
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 from qiskit_experiments.library.tomography.fitters import (
     linear_inversion,
@@ -18,6 +18,7 @@ from qiskit_experiments.library.tomography.fitters import (
 )
 
 from ..._data import Data, Pool, pool_of
+from ..._util import JsonObject
 from .live import check_finished, job_runs, origin_of
 from .runs import Experiment, Origin, Run, Submission, circuit_metadata, counted_bits
 
@@ -53,7 +54,7 @@ def held_runs(data: ExperimentData) -> list[Run]:
         for name in {entry.get("job_id") for entry in entries}
     }
     runs = entry_runs(entries, described(data), data.backend_name)
-    positions: Counter[Any] = Counter()
+    positions: Counter[str | None] = Counter()
     for index, entry in enumerate(entries):
         name = entry.get("job_id")
         runs[index] = replace(runs[index], origin=origins[name], position=positions[name])
@@ -62,7 +63,7 @@ def held_runs(data: ExperimentData) -> list[Run]:
 
 
 def entry_runs(
-    entries: Sequence[Mapping[str, Any]], experiment: Experiment, backend: str | None
+    entries: Sequence[JsonObject], experiment: Experiment, backend: str | None
 ) -> list[Run]:
     """Return the runs of the entries of ``ExperimentData.data()``."""
     runs = []
@@ -117,7 +118,7 @@ def _report_pools(data: ExperimentData) -> list[Pool]:
     return [pool_of(each) for each in held if isinstance(each, Data)]
 
 
-def _experiment(experiment: Any) -> Experiment:
+def _experiment(experiment: BaseExperiment) -> Experiment:
     if hasattr(experiment, "component_experiment"):
         return Experiment(components=[_experiment(e) for e in experiment.component_experiment()])
     options = getattr(experiment.analysis, "options", {})
@@ -128,7 +129,7 @@ def _experiment(experiment: Any) -> Experiment:
     return Experiment(basis=basis, preparation_basis=inputs)
 
 
-def _edges(backend: Any) -> set[frozenset[int]] | None:
+def _edges(backend: BackendV2 | None) -> set[frozenset[int]] | None:
     """Return the coupled pairs; None if all are."""
     if backend is None:
         return set()

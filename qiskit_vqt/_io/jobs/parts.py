@@ -3,9 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-from ..._util import Array, InvalidDataError, finite_array, qubit_list, quoted, whole_number
+from ..._util import (
+    InvalidDataError,
+    JsonObject,
+    Matrix,
+    finite_array,
+    qubit_list,
+    quoted,
+    whole_number,
+)
 from .runs import Experiment, Run
 from .wiring import Wiring
 
@@ -15,7 +22,7 @@ STAMP = "qiskit_vqt"
 # The key of the metadata that marks a calibration circuit, in the host's experiments and ours.
 PREPARED_BITS = "state_label"
 
-Leaf = tuple[tuple[int, ...], Mapping[str, Any], Sequence[int] | None]
+Leaf = tuple[tuple[int, ...], JsonObject, Sequence[int] | None]
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class Part:
 
     run: Run
     path: tuple[int, ...]
-    metadata: Mapping[str, Any]
+    metadata: JsonObject
     window: Sequence[int] | None
     source: str
     place: str
@@ -35,7 +42,7 @@ class Part:
         return self.run.experiment.component(self.path)
 
     @property
-    def stamp(self) -> Mapping[str, Any]:
+    def stamp(self) -> JsonObject:
         """What our experiment recorded."""
         return self.metadata.get(STAMP) or {}
 
@@ -62,11 +69,11 @@ class Part:
         """Return the qubits that the job's circuit read into these bits of the run."""
         return self._circuit and self._circuit[0].qubits(self._in_circuit(clbits))
 
-    def rotations(self, clbits: Sequence[int]) -> Array | None:
+    def rotations(self, clbits: Sequence[int]) -> Matrix | None:
         """Return the rotations before those measurements, if the job's circuit shows them."""
         return self._circuit and self._circuit[0].rotations(self._in_circuit(clbits))
 
-    def prepared_kets(self) -> Array | None:
+    def prepared_kets(self) -> Matrix | None:
         """Return each input qubit's state, if the job's circuit is this part's alone."""
         if self.window is not None or self._circuit is None or self._circuit[1] is not None:
             return None
@@ -85,14 +92,15 @@ class Part:
     @cached_property
     def _circuit(self) -> tuple[Wiring, Sequence[int] | None] | None:
         """The circuit and, for child data, which of its clbits they kept."""
-        run, sent = self.run, self.run.origin.submission
+        run = self.run
+        sent = self.run.origin.submission
         if run.position is None or run.position >= len(sent.circuits):
             return None
         own = sent.metadata[run.position] or {}
         if _identity(own) == _identity(run.metadata) or not own:
             return sent.circuits[run.position], None
         # Child data hold one component's circuits. Another component may look just the same.
-        components: dict[tuple[int, ...], list[Any]] = {}
+        components: dict[tuple[int, ...], list[tuple[Wiring, Sequence[int] | None, object]]] = {}
         for circuit, metadata in zip(sent.circuits, sent.metadata, strict=True):
             for path, inner, window in leaves(metadata or {}):
                 components.setdefault(path, []).append((circuit, window, _identity(inner)))
@@ -101,7 +109,7 @@ class Part:
         return (found[0][0], found[0][1]) if len(found) == 1 else None
 
 
-def checked_indices(indices: Any) -> tuple[int, ...]:
+def checked_indices(indices: object) -> tuple[int, ...]:
     """Return the indices of a setting or a preparation."""
     row = finite_array(indices, "a setting's indices")
     if row.ndim != 1 or not row.size or row.min() < 0 or (row % 1).any():
@@ -111,7 +119,7 @@ def checked_indices(indices: Any) -> tuple[int, ...]:
     return tuple(row.astype(int).tolist())
 
 
-def leaves(metadata: Mapping[str, Any]) -> Iterator[Leaf]:
+def leaves(metadata: JsonObject) -> Iterator[Leaf]:
     """Yield the place, metadata and clbits of each experiment inside composite ones."""
     if "composite_metadata" not in metadata:
         yield (), metadata, None
@@ -126,7 +134,7 @@ def leaves(metadata: Mapping[str, Any]) -> Iterator[Leaf]:
             yield (whole_number(index, "composite_index"), *path), leaf, clbits
 
 
-def _identity(metadata: Mapping[str, Any]) -> list[Any]:
+def _identity(metadata: JsonObject) -> list[object]:
     return [
         (path, [*inner.get("m_idx", ())], [*inner.get("p_idx", ())], inner.get(PREPARED_BITS))
         for path, inner, _ in leaves(metadata)

@@ -1,6 +1,6 @@
 """What went into each circuit of a process tomography."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._measurement import (
     preparation_of,
 )
 from ..._measurement.maps import tensor
-from ..._util import InvalidDataError, qubit_list, quoted
+from ..._util import InvalidDataError, Json, qubit_list, quoted
 from ..options import LoadOptions
 from .parts import Part, checked_indices
 
@@ -24,7 +24,7 @@ _ASSUMED_INPUTS = (
 )
 
 
-def split_entry(given: Any) -> tuple[Any, Any]:
+def split_entry(given: Json) -> tuple[Json, Json]:
     """Return the preparation, or None, and the setting in an entry of ``settings``."""
     is_pair = isinstance(given, list | tuple) and len(given) == 2 and np.iterable(given[1])
     return (given[0], given[1]) if is_pair else (None, given)
@@ -35,9 +35,9 @@ class Inputs:
 
     def __init__(self, options: LoadOptions) -> None:
         self._options = options
-        self._read: dict[Any, Preparation] = {}
+        self._read: dict[Hashable, Preparation] = {}
 
-    def of(self, part: Part, given: Any) -> tuple[Preparation | None, tuple[str, ...]]:
+    def of(self, part: Part, given: object) -> tuple[Preparation | None, tuple[str, ...]]:
         """Return the preparation, or None for the tomography of a state, and any notes."""
         recorded = self._recorded(part)
         if given is None:
@@ -69,7 +69,8 @@ class Inputs:
     def _recorded(self, part: Part) -> Preparation | None:
         if not part.metadata.get("p_idx"):
             return None
-        indices, experiment = checked_indices(part.metadata["p_idx"]), part.experiment
+        indices = checked_indices(part.metadata["p_idx"])
+        experiment = part.experiment
         if (basis := experiment.preparation_basis) is not None:
             listed = experiment.metadata.get("p_qubits", range(len(indices)))
             key = id(basis), indices, tuple(qubit_list(listed, "p_qubits", len(indices)))

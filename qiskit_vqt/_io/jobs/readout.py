@@ -1,6 +1,6 @@
 """Each circuit's physical qubits, and the readout errors that belong to them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -51,16 +51,18 @@ class Mitigation:
     """Gives records their qubits, and the readout errors that ``readout=`` asks for."""
 
     def __init__(self, options: LoadOptions) -> None:
-        self._options, self._wanted = options, options.readout
+        self._options = options
+        self._wanted = options.readout
         self._calibrations: list[_Circuits] = []
-        self._sources: dict[int, tuple[Any, ReadoutSource | None]] = {}
-        self._readouts: dict[Any, Readout] = {}
+        self._sources: dict[int, tuple[object, ReadoutSource | None]] = {}
+        self._readouts: dict[Hashable, Readout] = {}
 
     def add_calibration(self, part: Part) -> None:
         """Take in a circuit that prepared known bits. A second calibration is kept apart."""
         if self._wanted is not None and self._wanted is not True:
             return
-        prepared, clbits = part.metadata[PREPARED_BITS], part.register(None)[1]
+        prepared = part.metadata[PREPARED_BITS]
+        clbits = part.register(None)[1]
         is_bits = isinstance(prepared, str) and prepared and not prepared.strip("01")
         if is_bits and part.run.bits.is_padded and len(clbits) < len(prepared):
             clbits = range(len(prepared))
@@ -87,7 +89,8 @@ class Mitigation:
     def applied(self, record: Record, part: Part, clbits: Sequence[int], mark: int) -> Record:
         """Return the record with all that is known of its measurement."""
         qubits, is_sure = self._qubits(part, clbits)
-        is_twirled, run = self._twirling(part), part.run
+        is_twirled = self._twirling(part)
+        run = part.run
         record = replace(
             record, qubits=qubits, is_twirled=is_twirled, ran_directly=run.ran_directly
         )
@@ -122,7 +125,8 @@ class Mitigation:
 
     def _qubits(self, part: Part, clbits: Sequence[int]) -> tuple[tuple[int, ...] | None, bool]:
         """Return the physical qubits, and whether routing cannot have moved them."""
-        width, stamped = len(clbits), part.stamp.get("qubits")
+        width = len(clbits)
+        stamped = part.stamp.get("qubits")
         # The job's circuits come first, except in experiment data, which need not fetch them.
         if not (stamped and part.experiment.metadata) and (read := part.read_qubits(clbits)):
             return read, True
@@ -132,7 +136,8 @@ class Mitigation:
         return _listed(part, "m_qubits", width), bool(started and part.experiment.coupled(started))
 
     def _twirling(self, part: Part) -> bool | None:
-        given, said = self._options.twirled(), part.run.is_twirled
+        given = self._options.twirled()
+        said = part.run.is_twirled
         if said is None:
             said = part.stamp.get("twirled")
         # A sampler's result does not always count its randomisations, but its job has the option.
@@ -160,7 +165,8 @@ class Mitigation:
         return self._sources[id(holder)][1]
 
     def _from_source(self, record: Record, part: Part, source: ReadoutSource) -> Record:
-        given, sent = self._options.take("physical_qubits"), part.run.origin.submission
+        given = self._options.take("physical_qubits")
+        sent = part.run.origin.submission
         is_read = bool(sent.circuits and sent.is_physical) or "qubits" in part.stamp
         if given is not None and record.qubits and is_read and list(given) != list(record.qubits):
             raise InvalidDataError(
@@ -197,7 +203,8 @@ class Mitigation:
         return replace(record, readout=self._readouts[key])
 
     def _places(self, calibration: Calibration, record: Record) -> tuple[int, ...]:
-        indices, width = self._options.take("measurement_indices"), len(record.setting)
+        indices = self._options.take("measurement_indices")
+        width = len(record.setting)
         if calibration.qubits and record.qubits:
             return calibration.places(record.qubits)
         if indices is None and calibration.width != width:

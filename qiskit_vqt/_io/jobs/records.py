@@ -1,8 +1,7 @@
 """From runs to records: what each circuit measured, on which bits, and of which state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..._data import CONDITION, Key, Record
 from ..._measurement import (
     Basis,
     LocalBasis,
+    Outcomes,
     clean_label,
     index_labels,
     label_indices,
@@ -17,7 +17,7 @@ from ..._measurement import (
     read_basis,
     rotated_povms,
 )
-from ..._util import Array, InvalidDataError, located, qubit_list, quoted
+from ..._util import InvalidDataError, Json, Matrix, located, qubit_list, quoted
 from ..options import LoadOptions
 from .parts import PREPARED_BITS, TOMOGRAPHY_REGISTER, Part, checked_indices, leaves
 from .preparations import Inputs, split_entry
@@ -39,7 +39,9 @@ def job_records(
 ) -> list[Record]:
     """Return the records of the named sources' runs, with their readout errors."""
     parts = [list(_parts(name, runs)) for name, runs in sources]
-    mitigation, bases, inputs = Mitigation(options), _Bases(options), Inputs(options)
+    mitigation = Mitigation(options)
+    bases = _Bases(options)
+    inputs = Inputs(options)
     measured = []
     for own, given in zip(parts, _given_settings(parts, options), strict=True):
         for part, label in zip(own, given, strict=True):
@@ -69,13 +71,14 @@ class _Bases:
 
     def __init__(self, options: LoadOptions) -> None:
         self._options = options
-        self._read: dict[Any, Basis | None] = {}
+        self._read: dict[Hashable, Basis | None] = {}
 
     def of(
         self, part: Part, setting: tuple[int, ...], clbits: list[int]
-    ) -> tuple[Basis | Array | None, tuple[str, ...]]:
+    ) -> tuple[Basis | Matrix | None, tuple[str, ...]]:
         """Return the basis, or this one setting's rotations, and any notes."""
-        experiment, notes = part.experiment, (MEASURED_BEFORE,) * ("measured" in part.stamp)
+        experiment = part.experiment
+        notes: tuple[str, ...] = (MEASURED_BEFORE,) if "measured" in part.stamp else ()
         if experiment.basis is not None:
             given = experiment.metadata.get("m_qubits", range(len(setting)))
             qubits = tuple(qubit_list(given, "m_qubits", len(setting)))
@@ -98,13 +101,14 @@ class _Bases:
         return None, notes
 
 
-def _in_basis(record: Record, basis: Basis | Array | None) -> Record:
+def _in_basis(record: Record, basis: Basis | Matrix | None) -> Record:
     if not isinstance(basis, np.ndarray):
         shape = basis.outcome_shape if basis else 2
         if (record.outcomes.digits >= shape).any():
             raise InvalidDataError("an outcome has a digit that the measurement basis lacks.")
         return replace(record, basis=basis)
-    povms, paulis = rotated_povms(basis), pauli_basis(1).povms[0]
+    povms = rotated_povms(basis)
+    paulis = pauli_basis(1).povms[0]
     if max(record.setting) < 3 and np.allclose(povms, paulis[list(record.setting)], atol=1e-4):
         return record
     return replace(record, basis=LocalBasis(list(povms[:, None])), setting=(0,) * len(povms))
@@ -122,7 +126,7 @@ def _is_other_experiment(part: Part) -> bool:
     return bool(part.path) and "m_idx" not in part.metadata
 
 
-def _given_settings(sources: list[list[Part]], options: LoadOptions) -> list[list[Any]]:
+def _given_settings(sources: list[list[Part]], options: LoadOptions) -> list[list[Json]]:
     """Return for each part its entry of ``settings``: "" for none, and None to leave it out."""
     settings = options.take("settings") if sources else None
     if settings is None:
@@ -142,7 +146,7 @@ def _given_settings(sources: list[list[Part]], options: LoadOptions) -> list[lis
     )
 
 
-def _setting(part: Part, given: Any, options: LoadOptions) -> tuple[int, ...]:
+def _setting(part: Part, given: object, options: LoadOptions) -> tuple[int, ...]:
     metadata = part.metadata
     recorded = checked_indices(metadata["m_idx"]) if "m_idx" in metadata else None
     if isinstance(given, str) and not given:
@@ -164,13 +168,14 @@ def _setting(part: Part, given: Any, options: LoadOptions) -> tuple[int, ...]:
     return setting
 
 
-def _shown(setting: Any) -> str:
+def _shown(setting: Json) -> str:
     return quoted(list(setting) if max(setting) > 2 else index_labels(np.array([setting]))[0])
 
 
 def _clbits(part: Part, width: int, options: LoadOptions) -> list[int]:
     """Return the run's bits that hold the tomography outcomes, site 0 first."""
-    bits, listed = part.run.bits, part.metadata.get("clbits")
+    bits = part.run.bits
+    listed = part.metadata.get("clbits")
     is_unnamed = "" in bits.registers or part.window is not None
     wanted = options.take("register")
     if is_unnamed and listed and wanted == TOMOGRAPHY_REGISTER:
@@ -189,7 +194,7 @@ def _clbits(part: Part, width: int, options: LoadOptions) -> list[int]:
     return list(clbits)[:: -1 if is_reversed else 1]
 
 
-def _runs(part: Part, clbits: list[int], by_condition: bool) -> Iterator[tuple[Key, Any]]:
+def _runs(part: Part, clbits: list[int], by_condition: bool) -> Iterator[tuple[Key, Outcomes]]:
     """Yield the outcomes of each sweep point and each condition, under its key."""
     # The host counts a condition's bits in the circuit's order, however they were listed.
     listed = part.metadata.get("cond_clbits") if by_condition else None

@@ -6,16 +6,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 from ..._measurement import Outcomes, bitstring_outcomes
-from ..._util import Array, InvalidDataError, number, quoted, whole_number
+from ..._measurement.readout import ReadoutLike
+from ..._util import Indices, InvalidDataError, Json, JsonObject, number, quoted, whole_number
 from .wiring import Wiring
 
 _FLIPS = "measurement_flips."
 _KEY = re.compile(r"0x[0-9a-f]+|[01]+", re.IGNORECASE)
+# Far wider than any device, and it bounds what a file can make us allocate.
 _MAX_BITS = 2**16
 NO_COUNTS = (
     "the result has no counts, so it is not tomography. Kerneled data (meas_level 1) "
@@ -61,7 +64,7 @@ class Submission:
     """What was sent to the device: the circuits in order, and what is known about each."""
 
     circuits: Sequence[Wiring] = ()
-    metadata: Sequence[Mapping[str, Any]] = ()
+    metadata: Sequence[JsonObject] = ()
     is_twirled: bool | None = None
     is_physical: bool = True
     problem: str = ""
@@ -75,7 +78,7 @@ class Origin:
     """
 
     submit: Callable[[], Submission] = Submission
-    device: Callable[[], Any] = lambda: None
+    device: Callable[[], ReadoutLike | None] = lambda: None
 
     @cached_property
     def submission(self) -> Submission:
@@ -90,9 +93,9 @@ class Experiment:
     ``basis_conflict`` returns why the basis cannot be the plain Pauli one, if the data show that.
     """
 
-    metadata: Mapping[str, Any] = field(default_factory=dict)
-    basis: Any = None
-    preparation_basis: Any = None
+    metadata: JsonObject = field(default_factory=dict)
+    basis: MeasurementBasis | None = None
+    preparation_basis: PreparationBasis | None = None
     components: Sequence["Experiment"] = ()
     coupled: Callable[[Sequence[int]], bool] = lambda qubits: len(qubits) < 2
     basis_conflict: Callable[[], str | None] = lambda: None
@@ -118,7 +121,7 @@ class Run:
     """
 
     bits: Bits
-    metadata: Mapping[str, Any]
+    metadata: JsonObject
     is_twirled: bool | None = None
     was_randomised: bool = False
     ran_directly: bool = False
@@ -132,7 +135,7 @@ def in_job(runs: Sequence[Run], origin: Origin) -> list[Run]:
     return [replace(run, origin=origin, position=position) for position, run in enumerate(runs)]
 
 
-def unpacked(array: Array, num_bits: Any) -> Array:
+def unpacked(array: NDArray[np.uint8], num_bits: object) -> Indices:
     """Return the bits (..., shots, bits) of a ``BitArray``'s big-endian bytes."""
     width = whole_number(num_bits, "num_bits")
     if array.dtype != np.uint8 or array.ndim < 2 or array.shape[-1] != -(-width // 8):
@@ -140,7 +143,7 @@ def unpacked(array: Array, num_bits: Any) -> Array:
     return np.unpackbits(array[..., ::-1], axis=-1, count=width, bitorder="little")
 
 
-def sampler_run(arrays: Mapping[str, Array], names: Sequence[str], metadata: Any) -> Run:
+def sampler_run(arrays: Mapping[str, Indices], names: Sequence[str], metadata: Json) -> Run:
     """Return the run of a sampler's result, whose fields ``names`` held these bits."""
     if "evs" in names and not arrays:
         raise InvalidDataError(
@@ -160,7 +163,7 @@ def sampler_run(arrays: Mapping[str, Array], names: Sequence[str], metadata: Any
     )
 
 
-def executor_run(item: Mapping[str, Array], metadata: Any, twirls: int | None = None) -> Run:
+def executor_run(item: Mapping[str, Indices], metadata: Json, twirls: int | None = None) -> Run:
     """Return the run of an Executor item, whose first ``twirls`` axes are randomisations."""
     arrays = {
         name: bits ^ item[_FLIPS + name] if _FLIPS + name in item else bits
@@ -174,7 +177,7 @@ def executor_run(item: Mapping[str, Array], metadata: Any, twirls: int | None = 
     return Run(_shot_bits(arrays, pooled), circuit_metadata(metadata), is_twirled)
 
 
-def legacy_runs(result: Mapping[str, Any]) -> list[Run]:
+def legacy_runs(result: JsonObject) -> list[Run]:
     """Return the runs of ``Result.to_dict()``, from any provider."""
     if not result.get("success", True):
         raise InvalidDataError(f"the job failed, {_failure(result)}.")
@@ -183,7 +186,8 @@ def legacy_runs(result: Mapping[str, Any]) -> list[Run]:
     for position, entry in enumerate(result["results"]):
         if not entry.get("success", True):
             raise InvalidDataError(f"circuit {position} failed, {_failure(entry)}.")
-        header, data = entry.get("header") or {}, entry["data"]
+        header = entry.get("header") or {}
+        data = entry["data"]
         bits = counted_bits(data.get("counts"), header.get("memory_slots"))
         if sizes := header.get("creg_sizes"):
             bits = replace(bits, registers=_places(dict(sizes)))
@@ -193,7 +197,7 @@ def legacy_runs(result: Mapping[str, Any]) -> list[Run]:
     return runs
 
 
-def counted_bits(counts: Any, width: Any = None) -> Bits:
+def counted_bits(counts: object, width: object = None) -> Bits:
     """Return the bits of counts whose keys join all the registers."""
     if not isinstance(counts, Mapping) or not counts:
         raise InvalidDataError(NO_COUNTS)
@@ -213,12 +217,12 @@ def counted_bits(counts: Any, width: Any = None) -> Bits:
     return Bits({(): outcomes}, {"": range(outcomes.width)}, is_padded=not (lengths or width))
 
 
-def is_outcome(key: Any) -> bool:
+def is_outcome(key: object) -> bool:
     """Whether this is a key of Qiskit's counts."""
     return isinstance(key, str) and bool(_KEY.fullmatch(key.replace(" ", "")))
 
 
-def circuit_metadata(metadata: Any) -> Mapping[str, Any]:
+def circuit_metadata(metadata: Json) -> JsonObject:
     """Return a circuit's own metadata, which newer results nest and Azure's keep as text."""
     if isinstance(metadata, str) and metadata.startswith("{"):
         metadata = json.loads(metadata)
@@ -228,12 +232,12 @@ def circuit_metadata(metadata: Any) -> Mapping[str, Any]:
     return nested if nested and isinstance(nested, Mapping) else metadata
 
 
-def _failure(result: Mapping[str, Any]) -> str:
+def _failure(result: JsonObject) -> str:
     status = result.get("error_data") or result.get("status")
     return f"with status {quoted(status, 300)}"
 
 
-def _count(count: Any, key: str) -> float:
+def _count(count: Json, key: str) -> float:
     # json.dump(default=str) writes NumPy's integers, which Azure's counts are, as text.
     is_text = isinstance(count, str) and count.isdecimal()
     return number(float(count) if is_text else count, f"the count of {quoted(key)}")
@@ -250,15 +254,16 @@ def _keyed_outcomes(keys: list[str], counts: list[float], width: int) -> Outcome
     return Outcomes.from_integers(values, counts, width or needed)
 
 
-def _places(sizes: Mapping[str, Any]) -> dict[str, range]:
-    places, start = {}, 0
+def _places(sizes: JsonObject) -> dict[str, range]:
+    places = {}
+    start = 0
     for name, size in sizes.items():
         places[name] = range(start, start + whole_number(size, "a register's size"))
         start = places[name].stop
     return places
 
 
-def _shot_bits(arrays: Mapping[str, Array], pooled: slice) -> Bits:
+def _shot_bits(arrays: Mapping[str, Indices], pooled: slice) -> Bits:
     """Return the registers side by side. The ``pooled`` axes before the shots are more shots."""
     if not arrays:
         raise InvalidDataError(f"there are no measured bits: {NO_COUNTS}")

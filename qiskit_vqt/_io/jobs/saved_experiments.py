@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 from qiskit.exceptions import QiskitError
 from qiskit_experiments.data_processing import LocalReadoutMitigator
 from qiskit_experiments.library.tomography.basis import (
     LocalMeasurementBasis,
     LocalPreparationBasis,
+    MeasurementBasis,
     Pauli6PreparationBasis,
     PauliMeasurementBasis,
     PauliPreparationBasis,
+    PreparationBasis,
 )
 
 from ..._data import Pool
 from ..._data.saved import decode_records, is_document
-from ..._util import InvalidDataError
+from ..._util import InvalidDataError, Json, JsonObject
 from .encoded import Unpacker, class_name, settings_of
 from .experiments import OTHER_BASIS, entry_runs, is_ideal_pauli
 from .runs import Experiment, Run
@@ -30,7 +31,7 @@ _UNREAD_BASIS = (
 )
 
 
-def saved_experiment_runs(saved: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
+def saved_experiment_runs(saved: JsonObject, unpacker: Unpacker) -> list[Run]:
     """Return the runs, with the basis of each experiment."""
     record = settings_of(saved["_db_data"])
     experiment = Experiment()
@@ -50,10 +51,11 @@ def saved_experiment_runs(saved: Mapping[str, Any], unpacker: Unpacker) -> list[
     return entry_runs(entries, experiment, record.get("backend"))
 
 
-def _experiment(encoded: Any, unpacker: Unpacker) -> Experiment:
+def _experiment(encoded: Json, unpacker: Unpacker) -> Experiment:
     config = settings_of(encoded)
     config = settings_of(config) if "__type__" in config else config
-    arguments, name = config.get("kwargs", {}), class_name(encoded)
+    arguments = config.get("kwargs", {})
+    name = class_name(encoded)
     if name in ("BatchExperiment", "ParallelExperiment"):
         parts = config["args"][0] if config.get("args") else arguments["experiments"]
         return Experiment(components=[_experiment(part, unpacker) for part in parts])
@@ -71,7 +73,7 @@ def _experiment(encoded: Any, unpacker: Unpacker) -> Experiment:
     )
 
 
-def _basis(encoded: Any, unpacker: Unpacker) -> Any:
+def _basis(encoded: Json, unpacker: Unpacker) -> MeasurementBasis | PreparationBasis:
     name, settings = class_name(encoded), settings_of(encoded)
     try:
         if name == "PauliMeasurementBasis":
@@ -87,14 +89,14 @@ def _basis(encoded: Any, unpacker: Unpacker) -> Any:
     raise InvalidDataError(_UNREAD_BASIS)
 
 
-def _mitigator(settings: Mapping[str, Any], unpacker: Unpacker) -> LocalReadoutMitigator:
+def _mitigator(settings: JsonObject, unpacker: Unpacker) -> LocalReadoutMitigator:
     matrices = [unpacker.array(each) for each in settings["assignment_matrices"]]
     # The default qubits are a range, of which the encoder keeps nothing.
     qubits = settings["qubits"] if isinstance(settings["qubits"], list) else None
     return LocalReadoutMitigator(matrices, qubits)
 
 
-def _report_data(saved: Mapping[str, Any]) -> list[Any]:
+def _report_data(saved: JsonObject) -> list[Pool]:
     artifacts = settings_of(saved["_artifacts"])["_container"] if saved.get("_artifacts") else {}
     held = [settings_of(artifact).get("data") for artifact in artifacts.values()]
     objects = [

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import TypeGuard
 
 import numpy as np
 
 from ..._measurement import Outcomes
-from ..._util import Array, InvalidDataError, malformed_as, quoted, whole_number
+from ..._util import Indices, InvalidDataError, Json, JsonObject, malformed_as, quoted, whole_number
 from .encoded import Unpacker, class_name, settings_of
 from .live import sampler_passthrough, twirling_option, with_metadata, with_options
 from .parts import PREPARED_BITS
@@ -16,7 +16,7 @@ from .saved_experiments import saved_experiment_runs
 from .wiring import Wiring
 
 
-def saved_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run] | None:
+def saved_runs(value: JsonObject, unpacker: Unpacker) -> list[Run] | None:
     """Return the runs in parsed JSON, or None if it is no result of a job."""
     if "__type__" in value:
         return _encoded_runs(value, unpacker)
@@ -33,12 +33,12 @@ def saved_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run] | None
     return None
 
 
-def is_job_info(value: Any) -> TypeGuard[Mapping[str, Any]]:
+def is_job_info(value: object) -> TypeGuard[JsonObject]:
     """Whether this is the service's description of a job, as in ``job-…-info.json``."""
     return isinstance(value, Mapping) and isinstance(value.get("params"), Mapping)
 
 
-def check_job_info(info: Mapping[str, Any]) -> None:
+def check_job_info(info: JsonObject) -> None:
     """Refuse the description of a job that failed, and give its reason."""
     state = info["state"] if isinstance(info.get("state"), Mapping) else info
     status = str(state.get("status"))
@@ -47,7 +47,7 @@ def check_job_info(info: Mapping[str, Any]) -> None:
         raise InvalidDataError(f"the job's status is {quoted(status)}, with the reason {reason}.")
 
 
-def with_job_info(runs: list[Run], info: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
+def with_job_info(runs: list[Run], info: JsonObject, unpacker: Unpacker) -> list[Run]:
     """Return the runs with the circuits, metadata and options in their job's description."""
     origin = Origin(lambda: _submission(info["params"], len(runs), unpacker))
     runs = in_job(runs, origin)
@@ -60,7 +60,7 @@ def with_job_info(runs: list[Run], info: Mapping[str, Any], unpacker: Unpacker) 
     ]
 
 
-def _submission(params: Mapping[str, Any], count: int, unpacker: Unpacker) -> Submission:
+def _submission(params: JsonObject, count: int, unpacker: Unpacker) -> Submission:
     program = params.get("quantum_program") or {}
     sampled = sampler_passthrough(program.get("passthrough_data"))
     is_twirled = twirling_option(sampled) if program else bool(twirling_option(params))
@@ -83,8 +83,9 @@ def _submission(params: Mapping[str, Any], count: int, unpacker: Unpacker) -> Su
     return Submission([Wiring(circuit) for circuit in circuits], metadata, is_twirled)
 
 
-def _encoded_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
-    kind, inner = value["__type__"], value.get("__value__") or {}
+def _encoded_runs(value: JsonObject, unpacker: Unpacker) -> list[Run]:
+    kind = value["__type__"]
+    inner = value.get("__value__") or {}
     if kind == "PrimitiveResult":
         runs = [_pub_run(pub["__value__"], unpacker) for pub in inner["pub_results"]]
         return with_options(runs, inner.get("metadata"))
@@ -101,8 +102,9 @@ def _encoded_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
     )
 
 
-def _pub_run(pub: Any, unpacker: Unpacker) -> Run:
-    contents, arrays = pub["data"]["__value__"], {}
+def _pub_run(pub: Json, unpacker: Unpacker) -> Run:
+    contents = pub["data"]["__value__"]
+    arrays = {}
     names = contents.get("field_names") or list(contents["fields"])
     for name in names:
         if _has_type(field := contents["fields"][name], "BitArray"):
@@ -112,7 +114,7 @@ def _pub_run(pub: Any, unpacker: Unpacker) -> Run:
     return sampler_run(arrays, names, pub.get("metadata"))
 
 
-def _executor_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
+def _executor_runs(value: JsonObject, unpacker: Unpacker) -> list[Run]:
     sampled = sampler_passthrough(value.get("passthrough_data"))
     twirls = int(bool(sampled["twirling"])) if "twirling" in sampled else None
     runs = []
@@ -122,14 +124,14 @@ def _executor_runs(value: Mapping[str, Any], unpacker: Unpacker) -> list[Run]:
     return with_metadata(runs, sampled.get("circuits_metadata"))
 
 
-def _has_samples(result: Any) -> bool:
+def _has_samples(result: object) -> bool:
     fields = result.get("data") if isinstance(result, Mapping) else None
     return isinstance(fields, Mapping) and (
         "evs" in fields or any(isinstance(f, Mapping) and "samples" in f for f in fields.values())
     )
 
 
-def _sampled_run(result: Mapping[str, Any], unpacker: Unpacker) -> Run:
+def _sampled_run(result: JsonObject, unpacker: Unpacker) -> Run:
     arrays = {
         name: _sampled_bits(field["samples"], whole_number(field["num_bits"], "num_bits"), unpacker)
         for name, field in result["data"].items()
@@ -138,7 +140,7 @@ def _sampled_run(result: Mapping[str, Any], unpacker: Unpacker) -> Run:
     return sampler_run(arrays, list(result["data"]), result.get("metadata"))
 
 
-def _sampled_bits(samples: Any, width: int, unpacker: Unpacker) -> Array:
+def _sampled_bits(samples: Json, width: int, unpacker: Unpacker) -> Indices:
     """Return the bits (..., shots, bits) of lists of hexadecimal numbers."""
     if samples and isinstance(samples[0], list):
         return np.stack([_sampled_bits(each, width, unpacker) for each in samples])
@@ -151,13 +153,14 @@ def _sampled_bits(samples: Any, width: int, unpacker: Unpacker) -> Array:
     return Outcomes.from_integers((int(sample, 16) for sample in samples), (), width).digits
 
 
-def _has_type(value: Any, kind: str) -> bool:
+def _has_type(value: object, kind: str) -> bool:
     return isinstance(value, Mapping) and value.get("__type__") == kind
 
 
-def _is_bit_list(value: Any) -> bool:
+def _is_bit_list(value: object) -> bool:
     """Whether this is what ``tolist`` makes of an array of shots."""
     depth = 0
     while isinstance(value, list) and value:
-        value, depth = value[0], depth + 1
+        value = value[0]
+        depth = depth + 1
     return depth > 1 and isinstance(value, bool)

@@ -10,7 +10,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from ..._targets import Cell, Step, steps_of
-from ..._util import Array
+from ..._util import Matrix
 
 
 class Wiring:
@@ -31,11 +31,11 @@ class Wiring:
             return None
         return tuple(self._measurements[clbit][0] for clbit in clbits)
 
-    def rotations(self, clbits: Sequence[int]) -> Array | None:
+    def rotations(self, clbits: Sequence[int]) -> Matrix | None:
         """Return what was done to each qubit between a barrier and its measurement, if known."""
         return _unitaries([self._measurements.get(clbit, (0, None))[1] for clbit in clbits])
 
-    def prepared_kets(self) -> Array | None:
+    def prepared_kets(self) -> Matrix | None:
         """Return the states of the first barrier's qubits, if only local gates precede it."""
         gates: dict[int, list[Step]] = {}
         for step in steps_of(self.circuit):
@@ -84,7 +84,7 @@ def _is_local(step: Step) -> bool:
     return isinstance(step.operation, Gate) and len(step.qubits) == 1 and not step.conditions
 
 
-def _unitaries(turns: Sequence[list[Step] | None]) -> Array | None:
+def _unitaries(turns: Sequence[list[Step] | None]) -> Matrix | None:
     """Return the product of each list of one-qubit gates, or None if one is not known."""
     products = []
     for gates in turns:

@@ -134,7 +134,8 @@ def shot_numbers(sheet: Sheet, label: int, outcome: int) -> list[int] | None:
     """Return the columns that number the rows if each row is one shot, and otherwise None."""
     numbering = []
     for column in other_columns(sheet, outcome):
-        cells, words = [row[column] for _, row in sheet.rows], set(_words(heading(sheet, column)))
+        cells = [row[column] for _, row in sheet.rows]
+        words = set(_words(heading(sheet, column)))
         if words & (_ORDINAL | {"shot", "timestamp"}) or (
             not words - {"column"} and _counts_up(cells)
         ):
@@ -168,7 +169,9 @@ def read_extras(
     counts: Sequence[float] | None = None,
 ) -> Extras:
     """Sort the other columns into preparations, labels of states, marks of repeats and the rest."""
-    labels, marks, ignored = {}, [], []
+    labels = {}
+    marks = []
+    ignored = []
     inputs = [n for n, c in columns.items() if holds_preparations(set(_words(n)), c, settings)]
     if len(inputs) > 1:
         raise InvalidDataError(
@@ -196,7 +199,9 @@ def read_extras(
     rows = range(len(settings))
     keys = [tuple((name, cells[row]) for name, cells in labels.items()) for row in rows]
     notes = (f"{IGNORED_COLUMN} {quoted(ignored, 200)}, which the file has beside the counts.",)
-    return Extras(keys, [tuple(each[row] for each in marks) for row in rows], notes * bool(ignored))
+    return Extras(
+        keys, [tuple(each[row] for each in marks) for row in rows], notes if ignored else ()
+    )
 
 
 def _check_filled(name: str, cells: Sequence[str]) -> None:
@@ -240,7 +245,9 @@ def _role(
     counts: Sequence[float] | None,
 ) -> str | None:
     """Return what a column is; None if it cannot matter."""
-    values, pairs, distinct = set(cells), set(zip(cells, settings, strict=True)), set(settings)
+    values = set(cells)
+    pairs = set(zip(cells, settings, strict=True))
+    distinct = set(settings)
     if len(values) == 1 or _restates(cells, settings, outcomes, counts):
         return None
     if words & _REMARK or ("" in values and not words & (_STATE | _REPEAT)):

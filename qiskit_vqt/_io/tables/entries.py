@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..._data import Key, Record
 from ..._data.inputs import are_certainties, run_records, sums_to_one
 from ..._measurement import Outcomes, checked_count, clean_label, label_indices
-from ..._util import InvalidDataError, positive_number
+from ..._util import InvalidDataError, Json, positive_number
 from ..options import LoadOptions
 from .notation import outcome_reader
 from .preparations import with_preparations
@@ -20,20 +20,20 @@ _EQUAL_SHOTS = 0.2
 class Entry(NamedTuple):
     """One count. ``run`` tells a setting's repeats apart, and ``row`` is for messages."""
 
-    label: Any
-    outcome: Any
-    count: Any
+    label: object
+    outcome: object
+    count: Json
     run: Hashable = None
     row: int | None = None
     key: Key = ()
-    shots: Any = None
+    shots: object = None
 
 
 @dataclass
 class _Block:
     """The entries of one setting that nothing in the file tells apart."""
 
-    shots: Any
+    shots: object
     outcomes: list[int] = field(default_factory=list)
     counts: list[float] = field(default_factory=list)
     positions: list[int] = field(default_factory=list)
@@ -57,7 +57,8 @@ def entry_records(
             keys.append(key)
             runs.append((label, Outcomes(whole.digits[members], whole.counts[members])))
             stated.append(block.shots)
-    given, totals = options.take("shots"), [outcomes.total for _, outcomes in runs]
+    given = options.take("shots")
+    totals = [outcomes.total for _, outcomes in runs]
     if isinstance(given, Mapping) and options.reversals()[0]:
         given = {clean_label(label)[::-1]: value for label, value in given.items()}
     are_shares |= are_certainties((each for _, each in runs), [(each.count for each in entries)])
@@ -75,10 +76,12 @@ def entry_records(
     return with_preparations(keyed, options.reversals()[0])
 
 
-def _blocks(entries: Sequence[Entry], options: LoadOptions) -> dict[tuple[Key, str, Any], _Block]:
+def _blocks(
+    entries: Sequence[Entry], options: LoadOptions
+) -> dict[tuple[Key, str, Hashable], _Block]:
     flip_labels, flip_outcomes = options.reversals()
-    labels: dict[Any, str] = {}
-    blocks: dict[tuple[Key, str, Any], _Block] = {}
+    labels: dict[Hashable, str] = {}
+    blocks: dict[tuple[Key, str, Hashable], _Block] = {}
     read_outcome = None
     for position, entry in enumerate(entries):
         try:
@@ -127,15 +130,13 @@ def _repeats(block: _Block) -> list[list[int]]:
         return in_turn
     if len(set(times.values())) > 1:
         return [everything]
-    by_outcome, repeats = (
-        sorted(everything, key=block.outcomes.__getitem__),
-        times[block.outcomes[0]],
-    )
+    by_outcome = sorted(everything, key=block.outcomes.__getitem__)
+    repeats = times[block.outcomes[0]]
     runs = [by_outcome[start::repeats] for start in range(repeats)]
     return [run for run in runs if any(block.counts[index] for index in run)]
 
 
-def _shots_note(runs: list[tuple[str, Outcomes]], stated: list[Any]) -> tuple[str, ...]:
+def _shots_note(runs: list[tuple[str, Outcomes]], stated: list[object]) -> tuple[str, ...]:
     totals: dict[str, float] = {}
     for label, outcomes in runs:
         totals[label] = totals.get(label, 0) + outcomes.total

@@ -8,12 +8,14 @@ from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
 from ..._util import InvalidDataError
 
+# At 32 bytes for a cell the reader then takes 512 MiB.
 _MAX_CELLS = 2**24
 # The reader holds every cell up to the last one, so past this many some share must be filled.
 _MAX_SPARSE_CELLS, _MOST_CELLS_PER_VALUE = 2**20, 16
 _REFERENCE = re.compile(r"([A-Z]*)\$?(\d*)")
 # The types of a binary workbook's records that start a row, and that hold a value.
 _ROW_RECORD, _VALUE_RECORDS = 0, range(2, 12)
+# The parser holds the elements of one block at a time.
 _BLOCK_BYTES = 2**16
 
 
@@ -72,10 +74,13 @@ def _elements(contents: bytes) -> Iterator[tuple[bool, str, dict[str, str], Elem
 
 
 def _xml_extent(contents: bytes) -> _Extent:
-    extent, row, column = _Extent(), 0, 0
+    extent = _Extent()
+    row = 0
+    column = 0
     for closes, name, attributes, element in _elements(contents):
         if name == "row" and not closes:
-            row, column = int(attributes.get("r", row + 1)), 0
+            row = int(attributes.get("r", row + 1))
+            column = 0
         elif name == "c" and closes:
             reference = _REFERENCE.search(attributes.get("r", "").upper().lstrip("$"))
             letters, digits = reference.groups() if reference else ("", "")
@@ -88,13 +93,18 @@ def _xml_extent(contents: bytes) -> _Extent:
 
 
 def _opendocument_extents(contents: bytes) -> Iterator[_Extent]:
-    extent, last_row, rows, column = _Extent(), 0, 1, 0
+    extent = _Extent()
+    last_row = 0
+    rows = 1
+    column = 0
     for closes, name, attributes, element in _elements(contents):
         if name == "table" and closes:
             yield extent
-            extent, last_row = _Extent(), 0
+            extent = _Extent()
+            last_row = 0
         elif name == "table-row" and not closes:
-            rows, column = abs(int(attributes.get("number-rows-repeated", 1))), 0
+            rows = abs(int(attributes.get("number-rows-repeated", 1)))
+            column = 0
             last_row += rows
         elif name.endswith("table-cell") and closes:
             columns = abs(int(attributes.get("number-columns-repeated", 1)))
@@ -104,7 +114,9 @@ def _opendocument_extents(contents: bytes) -> Iterator[_Extent]:
 
 
 def _binary_extent(contents: bytes) -> _Extent:
-    extent, row, position = _Extent(), 0, 0
+    extent = _Extent()
+    row = 0
+    position = 0
     while position < len(contents):
         kind, position = _varint(contents, position)
         size, position = _varint(contents, position)

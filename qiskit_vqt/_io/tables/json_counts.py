@@ -3,13 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from ..._data import Key, Record, with_notes
 from ..._data.inputs import effect_records, expectation_records
 from ..._data.saved import Document, decode_complex
 from ..._measurement import OBSERVABLE_LETTERS, clean_label, preparation_label
-from ..._util import InvalidDataError, located, quoted
+from ..._util import InvalidDataError, Json, JsonObject, Pairs, located, quoted
 from ..options import LoadOptions
 from ..text import pairs_of
 from .columns import IGNORED_COLUMN, read_extras
@@ -26,7 +25,7 @@ _LABEL_KEYS = ("setting", "basis", "label")
 _UNREAD_KEYS = re.compile(r"order|endian|readout|calibrat|mitigat|assignment")
 
 
-def mapping_records(contents: Mapping[Any, Any], options: LoadOptions) -> list[Record]:
+def mapping_records(contents: JsonObject, options: LoadOptions) -> list[Record]:
     """Return the records of counts, expectation values or projectors, bare or under their key."""
     named = {str(key).lower(): value for key, value in contents.items()}
     if "projectors" in named:
@@ -70,7 +69,7 @@ def _with_unread(records: list[Record], unread: list[str]) -> list[Record]:
     return with_notes(records, note) if unread else records
 
 
-def listed_records(items: Sequence[Any], options: LoadOptions) -> list[Record] | None:
+def listed_records(items: Sequence[Json], options: LoadOptions) -> list[Record] | None:
     """Return the records of a list of objects that each name their setting, or else None."""
     if not items or not all(isinstance(item, Mapping) for item in items):
         return None
@@ -94,15 +93,15 @@ def listed_records(items: Sequence[Any], options: LoadOptions) -> list[Record] |
     return entry_records(entries, options, extras.notes, values == "probabilities")
 
 
-def _is_label(label: Any) -> bool:
+def _is_label(label: object) -> bool:
     return hasattr(label, "to_label") or (isinstance(label, str) and is_label(label.strip()))
 
 
-def _are_bits(keys: Mapping[Any, Any]) -> bool:
+def _are_bits(keys: JsonObject) -> bool:
     return bool(keys) and not any(str(key).strip("01 ") for key in keys)
 
 
-def _labelled_pairs(contents: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+def _labelled_pairs(contents: JsonObject) -> Pairs:
     for wrapper in _WRAPPING_KEYS:
         inner = [value for key, value in pairs_of(contents) if str(key).lower() == wrapper]
         if inner and all(isinstance(each, Mapping) for each in inner):
@@ -111,8 +110,8 @@ def _labelled_pairs(contents: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
 
 
 def _named_states(
-    contents: Mapping[Any, Any],
-    pairs: list[tuple[Any, Any]],
+    contents: JsonObject,
+    pairs: Pairs,
     options: LoadOptions,
     is_named: bool = False,
 ) -> list[Record]:
@@ -129,7 +128,8 @@ def _named_states(
             f"this is in no known form: it holds {quoted(found, 200)}. Expected counts by "
             'setting, as {"XZ": {"00": 480, "01": 520}}, or a job\'s saved result.'
         )
-    records, names = [], [str(name) for name, _ in pairs]
+    records = []
+    names = [str(name) for name, _ in pairs]
     is_process = holds_preparations({"preparation" if is_named else "input"}, names, [])
     for name, value in pairs:
         with located(quoted(name)):
@@ -139,7 +139,7 @@ def _named_states(
     return with_preparations(records, options.reversals()[0])
 
 
-def _entries(label: Any, outcomes: Any, run: int, key: Key, shots: Any) -> list[Entry]:
+def _entries(label: object, outcomes: object, run: int, key: Key, shots: object) -> list[Entry]:
     size = 2 ** len(clean_label(label))
     if isinstance(outcomes, list) and len(outcomes) == size:
         outcomes = dict(enumerate(outcomes))
@@ -154,13 +154,13 @@ def _entries(label: Any, outcomes: Any, run: int, key: Key, shots: Any) -> list[
     ]
 
 
-def _unquoted(count: Any) -> Any:
+def _unquoted(count: Json) -> Json:
     """Return a whole count that was saved as text, which converters from CSV do, as a number."""
     is_text = isinstance(count, str) and count.strip().isdecimal()
     return int(count) if is_text and len(count) < 100 else count
 
 
-def _expectations(pairs: list[tuple[Any, Any]], options: LoadOptions, shots: Any) -> list[Record]:
+def _expectations(pairs: Pairs, options: LoadOptions, shots: object) -> list[Record]:
     step = -1 if options.reversals()[0] else 1
     pairs = [(clean_label(label, OBSERVABLE_LETTERS)[::step], value) for label, value in pairs]
     if all(isinstance(value, Mapping) for _, value in pairs):

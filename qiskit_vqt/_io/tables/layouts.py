@@ -69,7 +69,8 @@ def _long(sheet: Sheet, label: int, options: LoadOptions) -> list[Record]:
         outcome = rest[0]
     if count is None:
         count = columns.only_column(sheet, columns.other_columns(sheet, outcome))
-    are_shares, outcomes = columns.holds_shares(sheet, count), _cells(sheet, outcome)
+    are_shares = columns.holds_shares(sheet, count)
+    outcomes = _cells(sheet, outcome)
     values = _numbers(sheet, _column(sheet, count), not are_shares)
     shots_column, totals = _shots(sheet, outcome, count)
     extras = _extras(sheet, label, [outcome, count, shots_column], outcomes, values)

@@ -4,8 +4,7 @@ One cell can be ambiguous where its column is not, so each reader looks at them 
 """
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from ..._measurement import outcome_index
 from ..._util import InvalidDataError, quoted
@@ -17,6 +16,7 @@ _DECORATION = re.compile(r"""[\s_,'"=|<>⟩〉()\[\]]|[.,]0$""")
 _OTHER_MARK = {".": ",", ",": "."}
 # Among this many whole counts, three digits after a mark are no fraction.
 _WHOLE_NUMBERS = 3
+# From this many digits a count is past its limit, and need not be exact.
 _LONGEST_COUNT = 16
 _SHORT_SCIENTIFIC = re.compile(r"(\d)\.?(\d{0,14})e\+(\d\d?)")
 _SCIENTIFIC = re.compile(r"[\d.]+e\+?\d+")
@@ -69,7 +69,7 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(re.sub(r"[\s_'’.,%−]", "", cell)))
 
 
-def outcome_text(key: Any) -> str:
+def outcome_text(key: object) -> str:
     """Return an outcome without the quotes, brackets and spaces around and inside it."""
     if isinstance(key, int) and not isinstance(key, bool):
         return hex(key)
@@ -81,8 +81,8 @@ def outcome_text(key: Any) -> str:
 
 
 def outcome_reader(
-    keys: Iterable[Any], width: int, *, reverse: bool, from_spreadsheet: bool
-) -> Callable[[Any, str], int]:
+    keys: Iterable[Hashable], width: int, *, reverse: bool, from_spreadsheet: bool
+) -> Callable[[object, str], int]:
     """Return a reader of (key, label), having worked out how these keys are written."""
     digits = {text for text in map(outcome_text, set(keys)) if text.isascii() and text.isdigit()}
     is_intact = all(len(text) == width and not text.strip("01") for text in digits)
@@ -93,7 +93,7 @@ def outcome_reader(
     # With no key at full width, the settings may simply be wider than the outcomes.
     is_certain = is_stripped and not is_decimal and any(len(text) == width for text in digits)
 
-    def read(key: Any, label: str) -> int:
+    def read(key: object, label: str) -> int:
         if is_intact and not reverse and key in digits and len(label) == width:
             return int(key, 2)
         text = outcome_text(key)

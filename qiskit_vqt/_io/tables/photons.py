@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._data.inputs import effect_records
 from ..._measurement.maps import tensor
 from ..._util import (
     InvalidDataError,
+    Json,
     check_dense,
     check_qubits,
     located,
@@ -29,14 +30,14 @@ _DECORATION = re.compile(r"[\s_,|>⟩]")
 class Projection(NamedTuple):
     """One projection's count, how long it was counted for, its row, and its state's key."""
 
-    label: Any
-    count: Any
+    label: object
+    count: Json
     duration: float = 1.0
     row: int | None = None
     key: Key = ()
 
 
-def is_projection(label: Any) -> bool:
+def is_projection(label: object) -> bool:
     """Whether this is a string of polarisations."""
     letters = _letters(label)
     return bool(letters) and not letters.strip(_LETTERS)
@@ -62,7 +63,8 @@ def photon_records(
 
 def _state_records(projections: Sequence[Projection], options: LoadOptions) -> list[Record]:
     """Return the records. The first letter is qubit 0, as photonics writes it, unless told not."""
-    turn, half = 1j * options.circular_sign(), np.sqrt(0.5)
+    turn = 1j * options.circular_sign()
+    half = np.sqrt(0.5)
     amplitudes = [[1, 0], [0, 1], *([half, half * phase] for phase in (1, -1, turn, -turn))]
     kets = dict(zip(_LETTERS, np.array(amplitudes), strict=True))
     step = 1 if options.reversals(default="left")[0] else -1
@@ -84,5 +86,5 @@ def _state_records(projections: Sequence[Projection], options: LoadOptions) -> l
     return effect_records(effects, None, counts, None, None)
 
 
-def _letters(label: Any) -> str:
+def _letters(label: object) -> str:
     return _DECORATION.sub("", str(label)).upper()

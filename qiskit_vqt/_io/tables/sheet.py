@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 from ..._util import InvalidDataError, quoted
 from .notation import Number, looks_numeric, outcome_text
@@ -13,6 +12,7 @@ from .photons import is_projection
 from .skipped import Row, data_rows, is_units, skipped_note
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+# No title is this long, and each delimiter is tried on these rows.
 _SEARCHED_ROWS = 200
 _PAULIS = re.compile(r"[XYZI][XYZI\s_,]*", re.IGNORECASE)
 _HEADING = re.compile(r"[^\W\d_]\D*\d?\W?")
@@ -66,7 +66,7 @@ def find_sheet(text: str) -> Sheet:
     raise InvalidDataError(f"{NO_TABLE} The file is in no known form; it starts with {found}.")
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """Return the text of a cell that a workbook or JSON holds as a value of some type."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
@@ -192,7 +192,8 @@ def _with_header(rows: list[Row], first: int, column: int) -> tuple[list[str], i
 def _is_damaged_record(cells: list[str], sound: list[str], column: int) -> bool:
     if len(cells) != len(sound):
         return False
-    label, others = cells[column], cells[:column] + cells[column + 1 :]
+    label = cells[column]
+    others = cells[:column] + cells[column + 1 :]
     if cells[0].startswith("#"):
         has_numbers = list(map(looks_numeric, cells[1:])) == list(map(looks_numeric, sound[1:]))
         return has_numbers and is_label(label.lstrip("# "))

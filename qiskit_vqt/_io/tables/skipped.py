@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"|text|str(ing)?|int(eger|64)?|float(64)?|number",
     re.IGNORECASE,
 )
+# Keeps the note to one line.
 _MOST_ROWS_NAMED = 10
 
 
@@ -48,7 +49,8 @@ def data_rows(
             if sum(map(bool, cells)) > 1 or any(is_label(c) or looks_numeric(c) for c in cells):
                 break
             kinds[position] = "text"  # A footer.
-    kept, skipped = [], dict[str, list[int]]()
+    kept = []
+    skipped = dict[str, list[int]]()
     for row, each in zip(rows, kinds, strict=True):
         if each == "data":
             kept.append(row)

@@ -3,10 +3,9 @@
 import io
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..._data import Record, with_notes
-from ..._util import InvalidDataError, located, quoted
+from ..._util import InvalidDataError, Json, located, quoted
 from ..options import LoadOptions
 from .extents import check_extents
 from .layouts import table_records
@@ -24,7 +23,9 @@ def workbook_records(
 ) -> list[Record]:
     """Return the records of every table in the workbook, whose members are ``files``."""
     check_extents(files)
-    grids, records, unread = _grids(contents), [], []
+    grids = _grids(contents)
+    records = []
+    unread = []
     for name, grid in grids.items():
         with located(f"sheet {quoted(name)}"):
             sheet = cell_sheet([cell_text(cell) for cell in row] for row in grid)
@@ -38,7 +39,7 @@ def workbook_records(
     return with_notes(records, note) if unread else records
 
 
-def _grids(contents: bytes) -> dict[str, list[list[Any]]]:
+def _grids(contents: bytes) -> dict[str, list[list[Json]]]:
     from python_calamine import CalamineWorkbook
 
     try:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._util import Array
+from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .coordinates import HVEC, HermitianCoordinates
 
 # Probabilities held at once while a long list of settings is scanned.
@@ -57,32 +57,32 @@ class MeasurementMap(ABC):
         """Return the map of the settings that were not measured, if this one knows them."""
         return None
 
-    def forward(self, state: Array) -> Array:
+    def forward(self, state: Matrix) -> Table:
         """Return tr(E state) for every effect."""
         return self.apply(self.coordinates.of(state))
 
-    def adjoint(self, weights: Array) -> Array:
+    def adjoint(self, weights: Table) -> Matrix:
         """Return the sum of the effects with these weights."""
         return self.coordinates.matrix(self.apply_transpose(weights))
 
-    def forward_hvec(self, hvec: Array) -> Array:
-        """Return :meth:`forward` of the matrix with these plain coordinates."""
+    def forward_hvec(self, hvec: Vector) -> Table:
+        """Return :meth:`forward` of the matrix with these hvec coordinates."""
         if self._rows is not None:
             return (self._rows @ hvec).reshape(self.shape)
         return self.apply(self.coordinates.from_hvec(hvec))
 
-    def adjoint_hvec(self, weights: Array) -> Array:
-        """Return the plain coordinates of :meth:`adjoint`."""
+    def adjoint_hvec(self, weights: Table) -> Vector:
+        """Return the hvec coordinates of :meth:`adjoint`."""
         if self._rows is not None:
             return weights.ravel() @ self._rows
         return self.coordinates.to_hvec(self.apply_transpose(weights))
 
     @cached_property
-    def _rows(self) -> Array | None:
+    def _rows(self) -> RealMatrix | None:
         is_tiny = 0 < self.size * self.dim**2 <= _TINY_MATRIX
         return HVEC.of(self.effects()) if is_tiny else None
 
-    def setting_maxima(self, state: Array) -> Array:
+    def setting_maxima(self, state: Matrix) -> Vector:
         """Return each setting's largest probability, in bounded memory."""
         point = self.coordinates.of(state)
         step = max(1, _SCAN_SIZE // self.shape[1])
@@ -92,27 +92,27 @@ class MeasurementMap(ABC):
         return np.concatenate([self.subset(rows).apply(point).max(axis=1) for rows in chunks])
 
     @abstractmethod
-    def apply(self, point: Array) -> Array:
+    def apply(self, point: Vector) -> Table:
         """Return :meth:`forward` of the matrix with these coordinates."""
 
     @abstractmethod
-    def apply_transpose(self, weights: Array) -> Array:
+    def apply_transpose(self, weights: Table) -> Vector:
         """Return the coordinates of :meth:`adjoint`."""
 
     @abstractmethod
-    def subset(self, rows: Array) -> Self:
+    def subset(self, rows: Indices) -> Self:
         """Return the map of some of the settings."""
 
     @abstractmethod
-    def effects(self) -> Array:
+    def effects(self) -> Matrix:
         """Return the effects as matrices, shape (size, dim, dim)."""
 
     @abstractmethod
-    def effect_sum(self) -> Array:
+    def effect_sum(self) -> Matrix:
         """Return the sum of all the effects, or a matrix that no feasible ρ tells from it."""
 
     @abstractmethod
-    def gram_diagonal(self) -> Array:
+    def gram_diagonal(self) -> Vector:
         """Return about the diagonal of AᵀA, where A is :meth:`apply`: a preconditioner."""
 
     @abstractmethod

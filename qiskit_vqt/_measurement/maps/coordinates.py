@@ -11,7 +11,7 @@ from math import isqrt, prod
 import numpy as np
 from scipy.linalg import helmert
 
-from ..._util import Array
+from ..._util import Matrix, RealMatrix, Vector
 from .kronecker import Kronecker, fusable_runs, tensor
 
 # Up to this dimension, fewer calls matter more than fewer operations.
@@ -21,12 +21,12 @@ _SMALL_DIM = 16
 class HermitianCoordinates:
     """The entries of Re H + Im H, which hold a Hermitian H whole and keep its norm."""
 
-    def of(self, matrix: Array) -> Array:
+    def of(self, matrix: Matrix) -> Vector:
         """Return the coordinates of a Hermitian matrix, or of each in a stack."""
         hvec = matrix.real + matrix.imag
         return self.from_hvec(hvec.reshape(*matrix.shape[:-2], matrix.shape[-1] ** 2))
 
-    def matrix(self, coordinates: Array) -> Array:
+    def matrix(self, coordinates: Vector) -> Matrix:
         """Return the Hermitian matrix with these coordinates."""
         dim = isqrt(coordinates.size)
         half = 0.5 * self.to_hvec(coordinates).reshape(dim, dim)
@@ -35,28 +35,28 @@ class HermitianCoordinates:
         np.subtract(half, half.T, out=matrix.imag)
         return matrix
 
-    def from_hvec(self, hvec: Array) -> Array:
-        """Return these coordinates, given the plain ones."""
+    def from_hvec(self, hvec: Vector) -> Vector:
+        """Return these coordinates, given the hvec ones."""
         return hvec
 
-    def to_hvec(self, coordinates: Array) -> Array:
-        """Return the plain coordinates, given these or a stack of them."""
+    def to_hvec(self, coordinates: Vector) -> Vector:
+        """Return the hvec coordinates, given these or a stack of them."""
         return coordinates
 
 
 HVEC = HermitianCoordinates()
 
 
-def hvec_product(left: Array, right: Array) -> Array:
-    """Return the plain coordinates of a Hermitian left right†, by one real product."""
+def hvec_product(left: Matrix, right: Matrix) -> Vector:
+    """Return the hvec coordinates of a Hermitian left right†, by one real product."""
     if len(left) <= _SMALL_DIM:
         product = left @ right.conj().T
         return (product.real + product.imag).ravel()
     return (_as_real((1 - 1j) * left) @ _as_real(right).T).ravel()
 
 
-def hvec_times(hvec: Array, block: Array) -> Array:
-    """Return H block for the H with these plain coordinates, in their precision."""
+def hvec_times(hvec: Vector, block: Matrix) -> Matrix:
+    """Return H block for the H with these hvec coordinates, in their precision."""
     square = hvec.reshape(len(block), -1)
     if len(block) <= _SMALL_DIM:
         half = (0.5 + 0.5j) * square
@@ -67,14 +67,14 @@ def hvec_times(hvec: Array, block: Array) -> Array:
     return image.view(block.dtype)
 
 
-def _as_real(matrix: Array) -> Array:
+def _as_real(matrix: Matrix) -> RealMatrix:
     return np.ascontiguousarray(matrix).view(matrix.real.dtype)
 
 
 class ProductCoordinates(HermitianCoordinates):
     """Coefficients in a product basis: normalised Paulis, or Gell-Mann matrices for qudits.
 
-    Each basis matrix is a real matrix times a power of i, so the change from the plain
+    Each basis matrix is a real matrix times a power of i, so the change from the hvec
     coordinates needs only real arithmetic and a sign.
     """
 
@@ -90,12 +90,12 @@ class ProductCoordinates(HermitianCoordinates):
         phases = tensor([_phases(dim).astype(np.complex64) for dim in dims])
         self._signs = phases.real + phases.imag
 
-    def from_hvec(self, hvec: Array) -> Array:
+    def from_hvec(self, hvec: Vector) -> Vector:
         coordinates = self._change.apply(hvec.reshape(self._split).transpose(self._pairing).ravel())
         coordinates *= self._signs
         return coordinates
 
-    def to_hvec(self, coordinates: Array) -> Array:
+    def to_hvec(self, coordinates: Vector) -> Vector:
         paired = self._change.apply_transpose(self._signs * coordinates)
         unpaired = paired.reshape(-1, *self._paired).transpose(self._unpairing)
         return unpaired.reshape(coordinates.shape)
@@ -107,13 +107,13 @@ def product_coordinates(dims: tuple[int, ...]) -> ProductCoordinates:
     return ProductCoordinates(dims)
 
 
-def local_basis(dim: int) -> Array:
+def local_basis(dim: int) -> Matrix:
     """Return one site's orthonormal Hermitian basis; for a qubit, (I, Z, X, Y) / √2."""
     return _phases(dim)[:, None, None] * _real_basis(dim)
 
 
 @cache
-def _real_basis(dim: int) -> Array:
+def _real_basis(dim: int) -> RealMatrix:
     basis = [np.diag(row) for row in helmert(dim, full=True)]
     for sign in (1, -1):
         for row, column in combinations(range(dim), 2):
@@ -123,5 +123,5 @@ def _real_basis(dim: int) -> Array:
     return np.array(basis)
 
 
-def _phases(dim: int) -> Array:
+def _phases(dim: int) -> Matrix:
     return np.where(np.arange(dim**2) < dim * (dim + 1) // 2, 1, -1j)

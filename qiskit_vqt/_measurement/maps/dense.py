@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._util import Array
+from ..._util import Indices, Matrix, Table, Vector
 from .base import MeasurementMap
 from .coordinates import HVEC
 
@@ -12,29 +12,30 @@ from .coordinates import HVEC
 class DenseMap(MeasurementMap):
     """Effects in any dimension, given as an array (settings, outcomes, dim, dim)."""
 
-    def __init__(self, effects: Array, input_dims: tuple[int, ...] = ()) -> None:
-        self._effects, self.input_dims = effects, input_dims
+    def __init__(self, effects: Matrix, input_dims: tuple[int, ...] = ()) -> None:
+        self._effects = effects
+        self.input_dims = input_dims
         self.dim = effects.shape[-1]
         self.shape = (effects.shape[0], effects.shape[1])
         self.coordinates = HVEC
         self.rows = HVEC.of(self.effects())
 
-    def apply(self, point: Array) -> Array:
+    def apply(self, point: Vector) -> Table:
         return (self.rows @ point).reshape(self.shape)
 
-    def apply_transpose(self, weights: Array) -> Array:
+    def apply_transpose(self, weights: Table) -> Vector:
         return weights.ravel() @ self.rows
 
-    def subset(self, rows: Array) -> Self:
+    def subset(self, rows: Indices) -> Self:
         return type(self)(self._effects[rows], self.input_dims)
 
-    def effects(self) -> Array:
+    def effects(self) -> Matrix:
         return self._effects.reshape(self.size, self.dim, self.dim)
 
-    def effect_sum(self) -> Array:
+    def effect_sum(self) -> Matrix:
         return self.effects().sum(axis=0)
 
-    def gram_diagonal(self) -> Array:
+    def gram_diagonal(self) -> Vector:
         return (self.rows**2).sum(axis=0)
 
     def num_parameters(self) -> int:

@@ -1,6 +1,6 @@
-"""Families of settings whose probabilities follow from a few product expectation values.
+"""Frames: sets of measurements whose probabilities follow from a few product expectation values.
 
-A family turns a state's coordinates into *features* with one small matrix per site. A
+A frame turns a state's coordinates into *features* with one small matrix per site. A
 setting reads one feature per outcome, and an orthogonal transform that all settings share
 (Walsh-Hadamard, for qubits) turns these into probabilities.
 """
@@ -13,7 +13,7 @@ from math import prod
 import numpy as np
 from scipy.linalg import helmert
 
-from ..._util import Array
+from ..._util import Indices, Mask, Matrix, RealMatrix, Vector
 from .coordinates import local_basis, product_coordinates
 from .kronecker import Kronecker
 
@@ -30,7 +30,7 @@ class Frame(ABC):
     input_dims: tuple[int, ...] = ()
 
     def __init__(
-        self, site_features: Sequence[Array], choices: Sequence[int], outcomes: Sequence[int]
+        self, site_features: Sequence[RealMatrix], choices: Sequence[int], outcomes: Sequence[int]
     ) -> None:
         self.site_features = tuple(site_features)
         self.dims = tuple(round(np.sqrt(site.shape[1])) for site in site_features)
@@ -45,19 +45,19 @@ class Frame(ABC):
             for site in site_features
         )
 
-    def features(self, point: Array) -> Array:
+    def features(self, point: Vector) -> Vector:
         """Return the features of the matrix with these coordinates."""
         return point if self.is_orthogonal else self._transform.apply(point)
 
-    def features_transpose(self, weights: Array) -> Array:
+    def features_transpose(self, weights: Vector) -> Vector:
         """Apply the transpose of :meth:`features`."""
         return weights if self.is_orthogonal else self._transform.apply_transpose(weights)
 
-    def gram_diagonal(self, weights: Array) -> Array:
+    def gram_diagonal(self, weights: Vector) -> Vector:
         """Return the diagonal of KᵀDK, where K takes coordinates to features."""
         return Kronecker([site**2 for site in self.site_features]).apply_transpose(weights)
 
-    def other_settings(self, settings: Array) -> Array:
+    def other_settings(self, settings: Indices) -> Indices:
         """Return the settings that are not among these."""
         absent = np.ones(self.choices, dtype=bool)
         absent[tuple(settings.T)] = False
@@ -68,7 +68,7 @@ class Frame(ABC):
         """Whether :meth:`count_parameters` is exact, and not only an upper bound."""
         return all(np.linalg.matrix_rank(site) == len(site) for site in self.site_features)
 
-    def count_parameters(self, is_read: Array) -> int:
+    def count_parameters(self, is_read: Mask) -> int:
         """Return how many free parameters these features measure."""
         return min(int(is_read.sum()), prod(self.dims) ** 2) - 1
 
@@ -82,18 +82,18 @@ class Frame(ABC):
         return 1.0
 
     @abstractmethod
-    def feature_indices(self, settings: Array) -> Array:
+    def feature_indices(self, settings: Indices) -> Indices:
         """Return the features that each setting reads, shape (settings, outcomes)."""
 
     @abstractmethod
-    def effects(self, settings: Array) -> Array:
+    def effects(self, settings: Indices) -> Matrix:
         """Return the effects by plain tensor products, shape (settings, outcomes, dim, dim)."""
 
 
 class LocalFrame(Frame):
     """One POVM on each site, chosen from that site's array (choices, outcomes, dim, dim)."""
 
-    def __init__(self, povms: Sequence[Array]) -> None:
+    def __init__(self, povms: Sequence[Matrix]) -> None:
         self.povms = tuple(povms)
         super().__init__(
             [_site_features(site) for site in povms],
@@ -106,7 +106,7 @@ class LocalFrame(Frame):
         """Return the ideal Z, X and Y measurements."""
         return cls([PAULI_PROJECTORS] * num_qubits)
 
-    def feature_indices(self, settings: Array) -> Array:
+    def feature_indices(self, settings: Indices) -> Indices:
         indices = np.zeros((len(settings), 1), dtype=np.intp)
         stride = 1
         for choice, site, features in zip(settings.T, self.povms, self.site_features, strict=True):
@@ -116,7 +116,7 @@ class LocalFrame(Frame):
             stride *= len(features)
         return indices
 
-    def effects(self, settings: Array) -> Array:
+    def effects(self, settings: Indices) -> Matrix:
         sites = [site[choice] for choice, site in zip(settings.T, self.povms, strict=True)]
         return tensor_each(sites)
 
@@ -131,26 +131,26 @@ class PauliStringFrame(Frame):
     def scale(self) -> float:
         return float(np.sqrt(prod(self.dims) / 2))
 
-    def other_settings(self, settings: Array) -> Array:
+    def other_settings(self, settings: Indices) -> Indices:
         identity = np.zeros((1, len(self.dims)), dtype=int)
         return super().other_settings(np.vstack([identity, settings]))
 
-    def feature_indices(self, settings: Array) -> Array:
+    def feature_indices(self, settings: Indices) -> Indices:
         strings = settings @ 4 ** np.arange(len(self.dims))
         return np.column_stack([np.zeros_like(strings), strings])
 
-    def effects(self, settings: Array) -> Array:
+    def effects(self, settings: Indices) -> Matrix:
         strings = tensor_each([PAULI_MATRICES[choice, None] for choice in settings.T])
         return (np.eye(prod(self.dims)) + np.concatenate([strings, -strings], axis=1)) / 2
 
 
-def bloch_effects(axes: Array) -> Array:
+def bloch_effects(axes: RealMatrix) -> Matrix:
     """Return the effects of measuring along axes (settings, qubits, 3), by tensor products."""
     spins = np.tensordot(axes.swapaxes(0, 1), PAULI_MATRICES[1:], 1)
     return tensor_each(list((np.eye(2) + np.stack([spins, -spins], axis=2)) / 2))
 
 
-def _site_features(povms: Array) -> Array:
+def _site_features(povms: Matrix) -> RealMatrix:
     """Return the identity, then each POVM's contrasts between outcomes, in coordinates."""
     _, outcomes, dim, _ = povms.shape
     coordinates = np.einsum("coij,bji->cob", povms, local_basis(dim)).real
@@ -158,7 +158,7 @@ def _site_features(povms: Array) -> Array:
     return np.vstack([contrasts[0, :1], contrasts[:, 1:].reshape(-1, dim**2)])
 
 
-def tensor_each(sites: Sequence[Array]) -> Array:
+def tensor_each(sites: Sequence[Matrix]) -> Matrix:
     """Return the tensor product over sites, setting by setting."""
     product = sites[0]
     for site in sites[1:]:

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from ..._util import Array
+from ..._util import Numbers, RealMatrix
 
 # Sites are fused into factors of about this order, which suits a BLAS matrix product.
 _FUSED_ORDER, _WHOLE_ORDER = 32, 64
@@ -17,7 +17,7 @@ _PIECE = 2**15
 class Kronecker:
     """A tensor product of small real matrices, applied without being formed."""
 
-    def __init__(self, factors: Sequence[Array]) -> None:
+    def __init__(self, factors: Sequence[Numbers]) -> None:
         runs = fusable_runs([max(factor.shape) for factor in factors])
         blocks = [tensor([factors[site] for site in run]) for run in runs]
         self._blocks = {size: [each.astype(f"f{size}") for each in blocks] for size in (4, 8)}
@@ -26,18 +26,18 @@ class Kronecker:
             for size, each in self._blocks.items()
         }
 
-    def apply(self, vectors: Array) -> Array:
+    def apply(self, vectors: Numbers) -> Numbers:
         """Multiply the last axis of ``vectors`` by the product, in their precision."""
         size = 4 if vectors.dtype == np.float32 else 8
         return _contract(self._blocks[size], self._transposed[size][0], vectors)
 
-    def apply_transpose(self, vectors: Array) -> Array:
+    def apply_transpose(self, vectors: Numbers) -> Numbers:
         """Multiply the last axis of ``vectors`` by the transposed product."""
         size = 4 if vectors.dtype == np.float32 else 8
         return _contract(self._transposed[size], self._blocks[size][0], vectors)
 
 
-def tensor(factors: Sequence[Array]) -> Array:
+def tensor(factors: Sequence[Numbers]) -> Numbers:
     """Return the Kronecker product, along every axis, with the first factor least significant."""
     return reduce(lambda low, high: np.kron(high, low), factors)
 
@@ -53,12 +53,15 @@ def fusable_runs(orders: Sequence[int]) -> list[list[int]]:
     return runs
 
 
-def _contract(blocks: Sequence[Array], first_transposed: Array, vectors: Array) -> Array:
+def _contract(
+    blocks: Sequence[RealMatrix], first_transposed: RealMatrix, vectors: Numbers
+) -> Numbers:
     if vectors.size <= 4 * _PIECE:
         return _contract_whole(blocks, first_transposed, vectors)
     widths = np.cumprod([block.shape[1] for block in blocks])
     low = max(1, int((widths <= _PIECE).sum()))
-    rows, height = vectors.reshape(-1, widths[low - 1]), prod(map(len, blocks[:low]))
+    rows = vectors.reshape(-1, widths[low - 1])
+    height = prod(map(len, blocks[:low]))
     result = np.empty((len(rows), height), np.result_type(vectors, first_transposed))
     for start in range(0, len(rows), step := max(1, _PIECE // rows.shape[1])):
         piece = rows[start : start + step]
@@ -74,7 +77,9 @@ def _contract(blocks: Sequence[Array], first_transposed: Array, vectors: Array) 
     return result.reshape(*vectors.shape[:-1], height)
 
 
-def _contract_whole(blocks: Sequence[Array], first_transposed: Array, vectors: Array) -> Array:
+def _contract_whole(
+    blocks: Sequence[RealMatrix], first_transposed: RealMatrix, vectors: Numbers
+) -> Numbers:
     if vectors.ndim == 1 and vectors.dtype == np.float32:
         # Each product cycles the axes, and is one call where the way below makes many small ones.
         for block in blocks:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._util import Array
+from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .base import MeasurementMap
 from .dense import DenseMap
 from .frames import Frame
@@ -17,9 +17,9 @@ _MAX_TWIN_ENTRIES = 2**25
 
 
 class ProductMap(MeasurementMap):
-    """Some settings of a family. Applying it costs O(dim² + size), up to logarithms."""
+    """Some settings of a frame. Applying it costs O(dim² + size), up to logarithms."""
 
-    def __init__(self, frame: Frame, settings: Array) -> None:
+    def __init__(self, frame: Frame, settings: Indices) -> None:
         self.frame = frame
         self.settings = settings
         self.dim = prod(frame.dims)
@@ -33,51 +33,51 @@ class ProductMap(MeasurementMap):
         dims = self.frame.dims
         return (*dims[:-1], *self.input_dims) if self.input_dims else dims
 
-    def apply(self, point: Array) -> Array:
+    def apply(self, point: Vector) -> Table:
         gathered = self.frame.features(point).take(self._indices)
         return self.frame.mixer.apply(self._scale * gathered)
 
-    def apply_transpose(self, weights: Array) -> Array:
+    def apply_transpose(self, weights: Table) -> Vector:
         unmixed = self._scale * self.frame.mixer.apply_transpose(weights)
         scattered = np.zeros(self.frame.num_features, unmixed.dtype)
         np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
         return self.frame.features_transpose(scattered)
 
-    def forward_hvec(self, hvec: Array) -> Array:
+    def forward_hvec(self, hvec: Vector) -> Table:
         if self._strings is None:
             return super().forward_hvec(hvec)
         return self.frame.mixer.apply(self._strings.read(hvec))
 
-    def adjoint_hvec(self, weights: Array) -> Array:
+    def adjoint_hvec(self, weights: Table) -> Vector:
         if self._strings is None:
             return super().adjoint_hvec(weights)
         return self._strings.combined(self.frame.mixer.apply_transpose(weights))
 
-    def subset(self, rows: Array) -> Self:
+    def subset(self, rows: Indices) -> Self:
         return type(self)(self.frame, self.settings[rows])
 
     def complement(self) -> Self:
         return type(self)(self.frame, self.frame.other_settings(self.settings))
 
-    def effects(self) -> Array:
+    def effects(self) -> Matrix:
         return self.frame.effects(self.settings).reshape(self.size, self.dim, self.dim)
 
-    def effect_sum(self) -> Array:
+    def effect_sum(self) -> Matrix:
         return self.shape[0] * np.eye(self.dim, dtype=complex)
 
     @cached_property
-    def feature_weights(self) -> Array:
+    def feature_weights(self) -> Vector:
         """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
         reads = np.bincount(self._indices.ravel(), minlength=self.frame.num_features)
         return self._scale**2 * reads
 
-    def add_feature_gram(self, gram: Array, weights: Array) -> None:
-        """Add Σ weight × effect effectᵀ, with the effects written in the family's features."""
+    def add_feature_gram(self, gram: RealMatrix, weights: Table) -> None:
+        """Add Σ weight × effect effectᵀ, with the effects written in the frame's features."""
         mixer = self._scale * self.frame.mixer.apply(np.eye(self.shape[1]))
         cells = self._indices[:, :, None] * len(gram) + self._indices[:, None, :]
         np.add.at(gram.ravel(), cells.ravel(), ((mixer * weights[:, None]) @ mixer.T).ravel())
 
-    def gram_diagonal(self) -> Array:
+    def gram_diagonal(self) -> Vector:
         return self.frame.gram_diagonal(self.feature_weights)
 
     def num_parameters(self) -> int:
@@ -92,7 +92,7 @@ class ProductMap(MeasurementMap):
         return frame.count_parameters(self.feature_weights > 0)
 
     @cached_property
-    def _indices(self) -> Array:
+    def _indices(self) -> Indices:
         return self.frame.feature_indices(self.settings)
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import hadamard, lapack
 
-from ..._util import Array
+from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .base import MeasurementMap
 from .coordinates import product_coordinates
 from .frames import bloch_effects
@@ -23,13 +23,15 @@ class _Strings:
     The parity of a set of qubits has the mean Σ weight × ⟨string⟩ over the strings on that set.
     """
 
-    def __init__(self, axes: Array) -> None:
-        self.weights, supports = np.ones((1, len(axes))), np.zeros(1, dtype=int)
+    def __init__(self, axes: RealMatrix) -> None:
+        self.weights = np.ones((1, len(axes)))
+        supports = np.zeros(1, dtype=int)
         for site, axis in enumerate(axes.transpose(1, 2, 0)):
             self.weights = np.vstack([self.weights, *(self.weights * each for each in axis)])
             supports = np.concatenate([supports, *[supports + 2**site] * 3])
         self.order = np.argsort(supports, kind="stable")
-        self.weights, self.sizes = self.weights[self.order], np.bincount(supports)
+        self.weights = self.weights[self.order]
+        self.sizes = np.bincount(supports)
         self.indicator = np.repeat(np.eye(len(self.sizes)), self.sizes, axis=1)
 
     def runs(self) -> Iterator[slice]:
@@ -44,14 +46,15 @@ class RotatedMap(MeasurementMap):
     Applying it costs one multiplication for each row and each of the dim² Pauli strings.
     """
 
-    def __init__(self, axes: Array) -> None:
+    def __init__(self, axes: RealMatrix) -> None:
         self.axes = axes
         rows, width, _ = axes.shape
-        self.dim, self.shape = 2**width, (rows, 2**width)
+        self.dim = 2**width
+        self.shape = (rows, 2**width)
         self.coordinates = product_coordinates((2,) * width)
         self._mixer = Kronecker([hadamard(2) / np.sqrt(2)] * width)
 
-    def apply(self, point: Array) -> Array:
+    def apply(self, point: Vector) -> Table:
         low, high = self._halves
         table = point.reshape(-1, len(low.order))[high.order][:, low.order]
         parities = np.empty((len(high.sizes), len(low.sizes), len(self.axes)))
@@ -61,7 +64,7 @@ class RotatedMap(MeasurementMap):
             np.matmul(low.indicator, partial, out=parities[support])
         return self._mixer.apply(np.ascontiguousarray(parities.reshape(self.dim, -1).T))
 
-    def apply_transpose(self, weights: Array) -> Array:
+    def apply_transpose(self, weights: Table) -> Vector:
         low, high = self._halves
         parities = np.ascontiguousarray(self._mixer.apply_transpose(weights).T)
         parities = parities.reshape(len(high.sizes), len(low.sizes), -1)
@@ -72,16 +75,16 @@ class RotatedMap(MeasurementMap):
             np.matmul(high.weights[run], partial.T, out=table[run])
         return table[np.argsort(high.order)][:, np.argsort(low.order)].ravel()
 
-    def subset(self, rows: Array) -> Self:
+    def subset(self, rows: Indices) -> Self:
         return type(self)(self.axes[rows])
 
-    def effects(self) -> Array:
+    def effects(self) -> Matrix:
         return bloch_effects(self.axes).reshape(self.size, self.dim, self.dim)
 
-    def effect_sum(self) -> Array:
+    def effect_sum(self) -> Matrix:
         return self.shape[0] * np.eye(self.dim, dtype=complex)
 
-    def gram_diagonal(self) -> Array:
+    def gram_diagonal(self) -> Vector:
         low, high = self._halves
         table = high.weights**2 @ (low.weights**2).T
         return table[np.argsort(high.order)][:, np.argsort(low.order)].ravel()
@@ -108,9 +111,10 @@ class RotatedMap(MeasurementMap):
         return _Strings(self.axes[:, :cut]), _Strings(self.axes[:, cut:])
 
 
-def _rank(axes: Array) -> int:
+def _rank(axes: RealMatrix) -> int:
     """Return the rank of the rows' tensor products of axes."""
-    rows, strings = len(axes), 3 ** axes.shape[1]
+    rows = len(axes)
+    strings = 3 ** axes.shape[1]
     if min(rows, strings) > _MAX_RANKED:
         return min(rows, strings)
     if rows <= strings:

@@ -1,7 +1,7 @@
 """Readout errors: confusion matrices, where they come from, and how well they are known."""
 
 from .calibration import Calibration, Readout
-from .sources import ReadoutSource, counted_calibration, recounted
+from .sources import ReadoutLike, ReadoutSource, counted_calibration, recounted
 from .uncertainty import (
     SOURCES,
     Uncertainty,

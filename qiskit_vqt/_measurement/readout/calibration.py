@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._util import Array, InvalidDataError
+from ..._util import Indices, InvalidDataError, RealMatrix
 from .uncertainty import Uncertainty, clopper_pearson, confusion_matrices, rates_of
 
 # Undoing errors that leave less contrast than this would take a million times the shots.
@@ -23,7 +23,7 @@ class Calibration:
     They hold probabilities or, if ``is_counted``, counts. ``qubits`` are the physical ones.
     """
 
-    tables: Array
+    tables: RealMatrix
     is_counted: bool = False
     qubits: tuple[int, ...] | None = None
     uncertainty: Uncertainty = _EXACT
@@ -34,7 +34,7 @@ class Calibration:
         return len(self.tables) * (self.tables.shape[1].bit_length() - 1)
 
     @cached_property
-    def matrices(self) -> Array:
+    def matrices(self) -> RealMatrix:
         """The tables as confusion matrices, P(read | actual)."""
         return self.tables / self.tables.sum(axis=1, keepdims=True)
 
@@ -55,7 +55,7 @@ class Calibration:
                 )
         return tuple(covered.index(qubit) for qubit in qubits)
 
-    def measured_limits(self, risk: float | None) -> tuple[Array, Array]:
+    def measured_limits(self, risk: float | None) -> tuple[RealMatrix, RealMatrix]:
         """Return the limits that shot noise leaves the rates, each with this risk if any."""
         if risk is None or self.uncertainty.source != "counted":
             return rates_of(self.matrices), rates_of(self.matrices)
@@ -74,7 +74,7 @@ class Calibration:
         drawn = rng.multinomial(shots, counts / counts.sum(axis=2, keepdims=True))
         return replace(self, tables=drawn.swapaxes(1, 2).astype(float))
 
-    def shifted(self, position: Array | float) -> Self:
+    def shifted(self, position: RealMatrix | float) -> Self:
         """Return exact rates within the systematic limits: position 0 is the lower, 1 the upper."""
         lower, upper = self.uncertainty.widened(*self.measured_limits(None))
         return type(self)(
@@ -91,7 +91,7 @@ class Readout:
     is_twirled: bool = False
 
     @cached_property
-    def factors(self) -> Array:
+    def factors(self) -> RealMatrix:
         """P(read | actual) as tensor factors: one for each site, or one for all of them."""
         return self._of_sites(self.calibration.matrices)
 
@@ -114,18 +114,18 @@ class Readout:
             known = self.calibration.identity + repr(self.places).encode()
         return (self.factors.round(12) + 0.0).tobytes() + known
 
-    def rate_limits(self, risk: float | None = None) -> tuple[Array, Array]:
+    def rate_limits(self, risk: float | None = None) -> tuple[RealMatrix, RealMatrix]:
         """Return limits on the factors' rates: systematic and, given a risk, of shot noise."""
         calibration = self.calibration
         lower, upper = calibration.uncertainty.widened(*calibration.measured_limits(risk))
         return rates_of(self._of_sites(lower)), np.minimum(rates_of(self._of_sites(upper)), 1)
 
-    def with_rates(self, rates: Array) -> Self:
+    def with_rates(self, rates: RealMatrix) -> Self:
         """Return the readout of the same sites with exactly these rates in its factors."""
         sites = tuple(range(len(self.places)))
         return type(self)(Calibration(confusion_matrices(rates)), sites, self.is_twirled)
 
-    def rate_gradient(self, gradient: Array) -> Array:
+    def rate_gradient(self, gradient: RealMatrix) -> RealMatrix:
         """Return a function's gradient in the calibration's rates, from that in the factors."""
         if self.is_twirled:
             gradient = _twirled(gradient)
@@ -160,7 +160,7 @@ class Readout:
             "data.marginal or --qubits."
         )
 
-    def _of_sites(self, matrices: Array) -> Array:
+    def _of_sites(self, matrices: RealMatrix) -> RealMatrix:
         """Return the factors of these sites, given matrices in the calibration's shape."""
         if matrices.shape[1] == 2:
             factors = matrices[list(self.places)]
@@ -169,14 +169,14 @@ class Readout:
         return _twirled(factors) if self.is_twirled else factors
 
 
-def _twirled(factors: Array) -> Array:
+def _twirled(factors: RealMatrix) -> RealMatrix:
     """Random flips before the measurement leave only the chance of each pattern of errors."""
     actual = np.arange(factors.shape[1])
     patterns = actual[:, None] ^ actual
     return factors[:, patterns, actual].mean(axis=2)[:, patterns]
 
 
-def _marginal(matrix: Array, places: Sequence[int]) -> Array:
+def _marginal(matrix: RealMatrix, places: Sequence[int]) -> RealMatrix:
     """Return the errors of some qubits, in this order, averaged over the others' states."""
     width = len(matrix).bit_length() - 1
     kept = [width - 1 - place for place in reversed(places)]
@@ -186,7 +186,7 @@ def _marginal(matrix: Array, places: Sequence[int]) -> Array:
     return tensor.reshape(size, rest, size, rest).sum(axis=1).mean(axis=2)
 
 
-def _kept_bits(width: int, places: Sequence[int]) -> Array:
+def _kept_bits(width: int, places: Sequence[int]) -> Indices:
     """Return, for each outcome of all the qubits, that of the qubits at these places."""
     outcomes = np.arange(2**width)[:, None]
     return (outcomes >> np.array(places) & 1) @ 2 ** np.arange(len(places))

@@ -3,19 +3,19 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from ..._util import Array, InvalidDataError, malformed_as, number
+from ..._util import InvalidDataError, Json, JsonObject, RealMatrix, malformed_as, number
 from .calibration import Calibration
 from .uncertainty import REPORTED_TOLERANCE, Uncertainty
 
 _SIMULATOR = re.compile("qiskit_aer|fake_provider")
-_RATES, _MEAN = ("prob_meas1_prep0", "prob_meas0_prep1"), "readout_error"
+_RATES = ("prob_meas1_prep0", "prob_meas0_prep1")
+_MEAN = "readout_error"
 # What stands for a qubit whose rates are missing. A fit that includes it is refused.
 _NO_CONTRAST = np.full((2, 2), 0.5)
 
@@ -23,7 +23,7 @@ _NO_CONTRAST = np.full((2, 2), 0.5)
 class Device:
     """A backend, its ``Target`` or its properties."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: object) -> None:
         self._given = given
         self._target = given.target if isinstance(given, BackendV2) else given
         self._is_simulator = any(_SIMULATOR.search(k.__module__) for k in type(given).__mro__)
@@ -52,7 +52,7 @@ class Device:
             )
         return _reported(values, may_be_unequal=not self._is_simulator)
 
-    def _properties(self, ran_directly: bool) -> Any:
+    def _properties(self, ran_directly: bool) -> Json:
         if not isinstance(self._given, BackendV2 | Target):
             return self._given
         # A fake backend reports its device's two rates, but its sampler simulates their mean.
@@ -61,7 +61,7 @@ class Device:
                 return self._given.properties()
         return None
 
-    def _values(self, qubit: int, properties: Any) -> dict[str, Any]:
+    def _values(self, qubit: int, properties: Json) -> dict[str, float | None]:
         values = {}
         if isinstance(self._target, Target):
             values[_MEAN] = getattr(self._target.get("measure", {}).get((qubit,)), "error", None)
@@ -70,7 +70,7 @@ class Device:
         return values
 
 
-def listed_calibration(qubits: Sequence[Any]) -> Calibration:
+def listed_calibration(qubits: Sequence[Json]) -> Calibration:
     """Return the errors in a device's properties, as IBM's service and ``to_dict`` list them."""
     with malformed_as("the device's properties are damaged"):
         values = {q: {row["name"]: row["value"] for row in rows} for q, rows in enumerate(qubits)}
@@ -79,8 +79,9 @@ def listed_calibration(qubits: Sequence[Any]) -> Calibration:
     return _reported(values, may_be_unequal=True)
 
 
-def _reported(values: Mapping[int, Mapping[str, Any]], may_be_unequal: bool) -> Calibration:
-    matrices, is_mean_only = [], False
+def _reported(values: Mapping[int, JsonObject], may_be_unequal: bool) -> Calibration:
+    matrices = []
+    is_mean_only = False
     for qubit, each in values.items():
         matrix = _matrix(each, qubit)
         matrices.append(_NO_CONTRAST if matrix is None else matrix)
@@ -89,7 +90,7 @@ def _reported(values: Mapping[int, Mapping[str, Any]], may_be_unequal: bool) -> 
     return Calibration(np.array(matrices), False, tuple(values), uncertainty)
 
 
-def _matrix(values: Mapping[str, Any], qubit: int) -> Array | None:
+def _matrix(values: JsonObject, qubit: int) -> RealMatrix | None:
     """Return a qubit's confusion matrix from its two error rates, or else from their mean."""
     rates = [values.get(name) for name in _RATES]
     if None in rates:
@@ -103,11 +104,11 @@ def _matrix(values: Mapping[str, Any], qubit: int) -> Array | None:
     return np.array([[1 - up, down], [up, 1 - down]])
 
 
-def _noise_model_errors(backend: Any) -> dict[int | None, Array]:
+def _noise_model_errors(backend: BackendV2) -> dict[int | None, RealMatrix]:
     """Return what an Aer simulator simulates, by qubit; None stands for all the others."""
     is_aer = any(kind.__module__.startswith("qiskit_aer") for kind in type(backend).__mro__)
     model = getattr(backend.options, "noise_model", None) if is_aer else None
-    errors: dict[int | None, Array] = {}
+    errors: dict[int | None, RealMatrix] = {}
     for error in model.to_dict()["errors"] if model else []:
         if error["type"] != "roerror":
             continue

@@ -1,18 +1,31 @@
 """Readout errors from wherever users have them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
-from qiskit_experiments.data_processing import CorrelatedReadoutMitigator, LocalReadoutMitigator
+from qiskit_experiments.data_processing import (
+    BaseReadoutMitigator,
+    CorrelatedReadoutMitigator,
+    LocalReadoutMitigator,
+)
 
-from ..._util import MAX_QUBITS, Array, InvalidDataError, finite_array, located, quoted
+from ..._util import (
+    MAX_QUBITS,
+    InvalidDataError,
+    RealMatrix,
+    counted,
+    finite_array,
+    located,
+    quoted,
+)
 from ..labels import outcomes_of
 from ..outcomes import Outcomes
 from .calibration import Calibration, Readout
@@ -22,14 +35,19 @@ from .uncertainty import Uncertainty
 _COUNTS_ADVICE = 'Give calibration counts by prepared state, as {"00": counts, "11": counts}.'
 
 
+ReadoutLike: TypeAlias = (
+    BackendV2 | Target | BaseReadoutMitigator | Calibration | Mapping[Any, Any] | ArrayLike
+)
+
+
 class ReadoutSource:
     """A user's ``readout=``, which is read once however many circuits ask for their errors."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: object) -> None:
         self._given = given
         self._is_device = isinstance(given, BackendV2 | Target) or hasattr(given, "qubit_property")
         self._calibration = None if self._is_device else _calibration(given)
-        self._known: dict[Any, Readout] = {}
+        self._known: dict[Hashable, Readout] = {}
 
     @property
     def is_by_qubit(self) -> bool:
@@ -72,7 +90,8 @@ def counted_calibration(
     else:
         tables = np.zeros((width, 2, 2))
         for bits, outcomes in runs:
-            ones, prepared = outcomes.counts @ outcomes.digits, list(map(int, reversed(bits)))
+            ones = outcomes.counts @ outcomes.digits
+            prepared = list(map(int, reversed(bits)))
             tables[range(width), :, prepared] += np.column_stack([outcomes.total - ones, ones])
     if not tables.sum(axis=1).all():
         raise InvalidDataError(
@@ -91,14 +110,15 @@ def recounted(mitigator: LocalReadoutMitigator, shots: float) -> Calibration:
     return replace(calibration, tables=counts, is_counted=True, uncertainty=Uncertainty("counted"))
 
 
-def _calibration(given: Any) -> Calibration:
+def _calibration(given: object) -> Calibration:
     if isinstance(given, Calibration):
         return given
     if isinstance(given, Mapping) and isinstance(given.get("qubits"), list):
         return listed_calibration(given["qubits"])
     if isinstance(given, CorrelatedReadoutMitigator):
         # Its assignment_matrix method ignores the order of the qubits.
-        matrix, qubits = given.settings["assignment_matrix"], tuple(given.settings["qubits"])
+        matrix = given.settings["assignment_matrix"]
+        qubits = tuple(given.settings["qubits"])
         return Calibration(_checked(matrix, "the qubits", len(matrix))[None], qubits=qubits)
     if isinstance(given, LocalReadoutMitigator):
         given = {qubit: given.assignment_matrix([qubit]) for qubit in given.qubits}
@@ -122,7 +142,7 @@ def _calibration(given: Any) -> Calibration:
     return _from_array(finite_array(given, "readout"))
 
 
-def _from_array(array: Array) -> Calibration:
+def _from_array(array: RealMatrix) -> Calibration:
     if array.ndim == 2 and len(array) > 1 and len(array).bit_count() == 1:
         return Calibration(_checked(array, "the qubits", len(array))[None])
     if array.ndim != 3 or not array.size:
@@ -150,7 +170,7 @@ def _places(
     if calibration.qubits is None:
         if calibration.width != width:
             raise InvalidDataError(
-                f"readout covers {calibration.width} qubit{'s' * (calibration.width > 1)}; "
+                f"readout covers {counted(calibration.width, 'qubit')}; "
                 f"expected errors for each of the {width} qubits, qubit 0 first."
             )
         return tuple(range(width))
@@ -165,7 +185,7 @@ def _places(
     return calibration.places(qubits)
 
 
-def _checked(matrix: Any, owner: str, size: int = 2) -> Array:
+def _checked(matrix: object, owner: str, size: int = 2) -> RealMatrix:
     name = f"the assignment matrix of {owner}"
     matrix = finite_array(matrix, name)
     shown = quoted(matrix.tolist())

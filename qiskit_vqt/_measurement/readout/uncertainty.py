@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.special import betaincinv
 
-from ..._util import Array, InvalidDataError, number
+from ..._util import InvalidDataError, RealMatrix, number
 
 Source = Literal["given", "counted", "reported"]
 SOURCES = ("given", "counted", "reported")
@@ -58,13 +58,14 @@ class Uncertainty:
             found = replace(found, tolerance=float(tolerance))
         return found
 
-    def widened(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+    def widened(self, lower: RealMatrix, upper: RealMatrix) -> tuple[RealMatrix, RealMatrix]:
         """Return limits on the true rates, given limits on those that were measured."""
         if self.preparation_error:
             lower, upper = _without_wrong_preparations(lower, upper, self.preparation_error)
         if self.is_mean_only and self.tolerance > 1:
             # Either of a qubit's two rates may carry all of their sum.
-            lower, upper = 0 * lower, 2 * upper
+            lower = 0 * lower
+            upper = 2 * upper
         return lower / self.tolerance, np.minimum(upper * self.tolerance, 1)
 
 
@@ -81,18 +82,20 @@ def check_uncertainty(preparation_error: float | None, tolerance: float | None) 
         )
 
 
-def rates_of(matrices: Array) -> Array:
+def rates_of(matrices: RealMatrix) -> RealMatrix:
     """Return confusion matrices without their diagonals."""
     return matrices * (1 - np.eye(matrices.shape[-1]))
 
 
-def confusion_matrices(rates: Array) -> Array:
+def confusion_matrices(rates: RealMatrix) -> RealMatrix:
     """Return the matrices with these rates, scaled down where a column's add up to more than 1."""
     totals = rates.sum(axis=-2, keepdims=True)
     return rates / np.maximum(totals, 1) + np.eye(rates.shape[-1]) * np.maximum(1 - totals, 0)
 
 
-def clopper_pearson(hits: Array, trials: Array, risk: float) -> tuple[Array, Array]:
+def clopper_pearson(
+    hits: RealMatrix, trials: RealMatrix, risk: float
+) -> tuple[RealMatrix, RealMatrix]:
     """Return limits on binomial probabilities, each of which fails with at most this risk."""
     misses = trials - hits
     # The limits at no hits and at no misses are 0 and 1, where the beta law is not defined.
@@ -101,7 +104,9 @@ def clopper_pearson(hits: Array, trials: Array, risk: float) -> tuple[Array, Arr
     return np.where(hits > 0, lower, 0), np.where(misses > 0, upper, 1)
 
 
-def _without_wrong_preparations(lower: Array, upper: Array, error: float) -> tuple[Array, Array]:
+def _without_wrong_preparations(
+    lower: RealMatrix, upper: RealMatrix, error: float
+) -> tuple[RealMatrix, RealMatrix]:
     """Return limits on A, given limits on the measured M(x|y) = Σ A(x|z) P(z prepared | y meant).
 
     The term z = y bounds A from above. The other terms, each at its largest, bound it from below.

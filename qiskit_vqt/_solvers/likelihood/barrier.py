@@ -1,5 +1,9 @@
 """Newton's method with a log-determinant barrier, for the few small fits on which BFGS crawls.
 
+    minimise loss(tr Eρ) - μ log det ρ, for μ → 0
+
+The gap is then μ × dim (Boyd and Vandenberghe, Convex Optimization, section 11.3).
+
 Those have few effects and eigenvalues that are only just held at zero. The result is a start:
 the caller certifies it.
 """
@@ -10,12 +14,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._measurement.maps import HVEC
-from ..._util import Array, dagger, inner
+from ..._util import Matrix, Table, dagger, inner
 from ..numerics import dense_solver
 from .losses import Loss, RateFree
 from .problem import SmoothProblem
 
+# The loss has a curvature of about 1, and a factor of 10 is the usual long step.
 _FIRST_WEIGHT, _SHRINK = 0.1, 10
+# A stage takes a few; this only ends one that rounding has stalled.
 _STEPS_PER_STAGE = 20
 # Newton's method gets its turn after one BFGS step for each so many of its multiplications.
 _WORK_PER_STEP, _LEAST_STEPS = 3e5, 1000
@@ -31,13 +37,18 @@ def barrier_pays_after(problem: SmoothProblem) -> float:
     return max(_LEAST_STEPS, work / _WORK_PER_STEP)
 
 
-def central_path_factor(problem: SmoothProblem, gap: float, on_step: Callable[[], object]) -> Array:
+def central_path_factor(
+    problem: SmoothProblem, gap: float, on_step: Callable[[], object]
+) -> Matrix:
     """Return B, where BB† is the point of the central path that has about this gap."""
-    effects, dim = problem.measured.effects(), problem.measured.dim
-    factor, weight = np.eye(dim, dtype=complex) / np.sqrt(dim), _FIRST_WEIGHT
+    effects = problem.measured.effects()
+    dim = problem.measured.dim
+    factor = np.eye(dim, dtype=complex) / np.sqrt(dim)
+    weight = _FIRST_WEIGHT
     while True:
         # The last stage's stiffness makes the first step follow the path's tangent.
-        stiffness, weight = weight, weight / _SHRINK
+        stiffness = weight
+        weight = weight / _SHRINK
         is_last = weight * dim <= gap
         for _ in range(_STEPS_PER_STAGE):
             factor, decrement = _step(problem, effects, factor, weight, stiffness)
@@ -50,20 +61,24 @@ def central_path_factor(problem: SmoothProblem, gap: float, on_step: Callable[[]
 
 
 def _step(
-    problem: SmoothProblem, effects: Array, factor: Array, weight: float, stiffness: float
-) -> tuple[Array, float]:
+    problem: SmoothProblem, effects: Matrix, factor: Matrix, weight: float, stiffness: float
+) -> tuple[Matrix, float]:
     """Move BB† to B(1 + X)B†. Return the new B, and the decrement in units of the weight."""
-    loss, shape, unit = problem.loss, problem.measured.shape, np.eye(len(factor)).ravel()
+    loss = problem.loss
+    shape = problem.measured.shape
+    unit = np.eye(len(factor)).ravel()
     rows, trace = HVEC.of(dagger(factor) @ effects @ factor), HVEC.of(dagger(factor) @ factor)
     probabilities = (rows @ unit).reshape(shape)
     slopes = loss(probabilities)[1]
     gradient = slopes.ravel() @ rows - weight * unit
     gradient -= (gradient @ unit) * trace
     solve = dense_solver(np.sqrt(_curvatures(loss, probabilities)).reshape(-1, 1) * rows, stiffness)
-    move, restoring = -solve(gradient), solve(trace)
+    move = -solve(gradient)
+    restoring = solve(trace)
     move -= (trace @ move) / (trace @ restoring) * restoring
     values, vectors = np.linalg.eigh(HVEC.matrix(move))
-    change, descent = (rows @ move).reshape(shape), -float(gradient @ move)
+    change = (rows @ move).reshape(shape)
+    descent = -float(gradient @ move)
 
     def slope(length: float) -> float:
         extra = inner(loss(probabilities + length * change)[1] - slopes, change)
@@ -76,7 +91,7 @@ def _step(
     return moved / np.linalg.norm(moved), descent / weight
 
 
-def _curvatures(loss: Loss, probabilities: Array) -> Array:
+def _curvatures(loss: Loss, probabilities: Table) -> Table:
     """Return the second derivatives. Each term of a loss has one probability, so one difference."""
     shift = 1e-5 * np.abs(probabilities) + 1e-12
     return np.maximum(loss(probabilities + shift)[1] - loss(probabilities)[1], 0) / shift

@@ -3,12 +3,12 @@
 The dual is log tr exp(Σ λE) - λ·f. Its minimum is at infinity when the answer is singular or
 no state fits, so τ|λ|²/2 is added and τ is taken to zero. The primal is then
 S(ρ) - |p - f|²/2τ, whose limit is the state of most entropy among the least-squares fits.
+The dual is that of Gonçalves et al., Phys. Rev. A 87, 052140 (2013), section 3.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,7 +16,12 @@ from scipy.special import exprel
 
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product, hvec_times
 from ..._util import (
-    Array,
+    Indices,
+    Mask,
+    Matrix,
+    Metadata,
+    RealMatrix,
+    Vector,
     dagger,
     from_spectrum,
     inner,
@@ -28,7 +33,9 @@ from ..numerics import Solution, Status, conjugate_gradients, marginal_of, on_in
 
 # Up to this many multiplications, a Newton step forms its Hessian; beyond, it iterates.
 _EXPLICIT_WORK = 6e8
+# Each stage divides τ by 10, and double precision ends here.
 _LAST_STAGE = 15
+# A stage takes a few; this only ends one that rounding has stalled.
 _STEPS_PER_STAGE = 30
 # Trace distances between stages. Iterative steps cannot reach the fine aim, and on a face it
 # would enforce the face's own rounding errors as constraints.
@@ -40,8 +47,8 @@ class Constraints:
     """The effects that ``mask`` selects, seen from the subspace spanned by ``face``'s columns."""
 
     measured: MeasurementMap
-    mask: Array
-    face: Array | None = None
+    mask: Mask
+    face: Matrix | None = None
 
     @property
     def dim(self) -> int:
@@ -54,11 +61,11 @@ class Constraints:
         count, dim = self.measured.size, self.measured.dim
         return count * dim**2 * (min(count, dim**2) + 16 * dim) <= _EXPLICIT_WORK
 
-    def embed(self, matrix: Array) -> Array:
+    def embed(self, matrix: Matrix) -> Matrix:
         """Return a matrix of the subspace as one of the whole space."""
         return matrix if self.face is None else self.face @ matrix @ dagger(self.face)
 
-    def restrict(self, matrices: Array) -> Array:
+    def restrict(self, matrices: Matrix) -> Matrix:
         """Return operators as the subspace sees them."""
         return matrices if self.face is None else dagger(self.face) @ matrices @ self.face
 
@@ -66,20 +73,23 @@ class Constraints:
     def size(self) -> int:
         """The number of constraints: the selected effects, and then a channel's marginal."""
         inputs = self.measured.inputs
-        return len(self._selected) + inputs**2 * (inputs > 1)
+        return len(self._selected) + (inputs**2 if inputs > 1 else 0)
 
-    def forward(self, matrix: Array) -> Array:
+    def forward(self, matrix: Matrix) -> Vector:
         """Return the constrained values."""
-        measured, face = self.measured, self.face
+        measured = self.measured
+        face = self.face
         hvec = HVEC.of(matrix) if face is None else hvec_product(face @ matrix, face)
         values = measured.forward_hvec(hvec).take(self._selected)
         if measured.inputs == 1:
             return values
         return np.concatenate([values, measured.inputs * marginal_of(hvec, measured.inputs)])
 
-    def adjoint(self, multipliers: Array) -> Array:
+    def adjoint(self, multipliers: Vector) -> Matrix:
         """Return the weighted sum of the constraints' operators."""
-        measured, face, count = self.measured, self.face, len(self._selected)
+        measured = self.measured
+        face = self.face
+        count = len(self._selected)
         weights = np.zeros(self.mask.size)
         weights[self._selected] = multipliers[:count]
         hvec = measured.adjoint_hvec(weights.reshape(self.mask.shape))
@@ -96,10 +106,10 @@ class Constraints:
         if dim == 1 or dim**2 - 1 > self.size:
             return dim == 1
 
-        def traceless(matrix: Array) -> Array:
+        def traceless(matrix: Matrix) -> Matrix:
             return matrix - np.trace(matrix) / dim * np.eye(dim)
 
-        def gram(matrix: Array) -> Array:
+        def gram(matrix: Matrix) -> Matrix:
             bar.update()
             return traceless(self.adjoint(self.forward(matrix)))
 
@@ -108,11 +118,11 @@ class Constraints:
             return _is_recovered(traceless(probe), gram)
 
     @cached_property
-    def _selected(self) -> Array:
+    def _selected(self) -> Indices:
         return np.flatnonzero(self.mask)
 
     @cached_property
-    def reduced(self) -> tuple[Array, Array]:
+    def reduced(self) -> tuple[RealMatrix, Matrix]:
         """Independent combinations of the effects: their coefficients and their matrices."""
         effects = self.restrict(self.measured.effects()[self._selected])
         if extra := [
@@ -124,7 +134,7 @@ class Constraints:
         return mixing, np.tensordot(mixing, effects, 1)
 
 
-def _is_recovered(error: Array, gram: Callable[[Array], Array]) -> bool:
+def _is_recovered(error: Matrix, gram: Callable[[Matrix], Matrix]) -> bool:
     # The face is known only roughly, so a direction that is barely seen counts as unseen.
     ridge = 1e-6 * np.linalg.norm(gram(error)) / np.linalg.norm(error)
     for _ in range(6):
@@ -141,7 +151,7 @@ def _is_recovered(error: Array, gram: Callable[[Array], Array]) -> bool:
 class _GibbsState:
     """The state exp(Σ λE) / Z."""
 
-    def __init__(self, constraints: Constraints, multipliers: Array) -> None:
+    def __init__(self, constraints: Constraints, multipliers: Vector) -> None:
         self.multipliers = multipliers
         self._constraints = constraints
         self._energies, self._vectors = np.linalg.eigh(constraints.adjoint(multipliers))
@@ -150,7 +160,7 @@ class _GibbsState:
         self.state = from_spectrum(self.populations, self._vectors)
         self.probabilities = constraints.forward(self.state)
 
-    def newton_step(self, gradient: Array, softness: float) -> Array:
+    def newton_step(self, gradient: Vector, softness: float) -> Vector:
         """Solve (Hessian + softness) step = -gradient."""
         larger = np.maximum.outer(self.populations, self.populations)
         # Divided differences of exp, in a form that neither overflows nor cancels.
@@ -159,7 +169,7 @@ class _GibbsState:
             return self._explicit_step(kernel, gradient, softness)
         return conjugate_gradients(self._hessian(kernel, softness), -gradient, 0.03, 400)
 
-    def _explicit_step(self, kernel: Array, gradient: Array, softness: float) -> Array:
+    def _explicit_step(self, kernel: RealMatrix, gradient: Vector, softness: float) -> Vector:
         mixing, effects = self._constraints.reduced
         rotated = HVEC.of(dagger(self._vectors) @ effects @ self._vectors)
         rotated[:, :: len(kernel) + 1] -= (mixing @ self.probabilities)[:, None]
@@ -169,10 +179,12 @@ class _GibbsState:
         _, step, failed = lapack.dposv(hessian, -mixing @ gradient)
         return np.zeros_like(gradient) if failed else step @ mixing
 
-    def _hessian(self, kernel: Array, softness: float) -> Callable[[Array], Array]:
-        constraints, vectors, means = self._constraints, self._vectors, self.probabilities
+    def _hessian(self, kernel: RealMatrix, softness: float) -> Callable[[Vector], Vector]:
+        constraints = self._constraints
+        vectors = self._vectors
+        means = self.probabilities
 
-        def product(direction: Array) -> Array:
+        def product(direction: Vector) -> Vector:
             rotated = dagger(vectors) @ constraints.adjoint(direction) @ vectors
             response = constraints.forward(vectors @ (kernel * rotated) @ dagger(vectors))
             return response - means * (means @ direction) + softness * direction
@@ -180,14 +192,17 @@ class _GibbsState:
         return product
 
 
-def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
+def maximise_entropy(constraints: Constraints, targets: Vector) -> Solution:
     """Follow the softened problem until the state stops changing; ``gap`` is its last change."""
     point = _GibbsState(constraints, np.zeros(targets.size))
     probe = HVEC.matrix(np.random.default_rng(0).standard_normal(constraints.dim**2))
     # About the largest curvature of the dual, so that the first stages already move the state.
     scale = max(float(np.mean(constraints.forward(probe) ** 2)), 1e-30) / constraints.dim
     aim = _FINE_AIM if constraints.is_small and constraints.face is None else _COARSE_AIM
-    best, best_change, iterations, rested = point, np.inf, 0, None
+    best = point
+    best_change = np.inf
+    iterations = 0
+    rested = None
     with progress_bar("Entropy") as bar:
         for stage in range(_LAST_STAGE + 1):
             previous = point
@@ -200,12 +215,13 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
                 point, _, centred = _centre(constraints, point, targets, scale / 10**stage, aim)
             if not centred:
                 break
-            best, best_change = point, trace_distance(point.state, previous.state)
+            best = point
+            best_change = trace_distance(point.state, previous.state)
             if stage >= 3 and best_change <= aim:
                 break
             if stage >= 3 and best_change <= _ACCEPTED_CHANGE and constraints.face is not None:
                 rested = rested or (best, best_change)
-    details: dict[str, Any] = {}
+    details: Metadata = {}
     if rested and best_change > _ACCEPTED_CHANGE:
         # The later stages chased digits that the face does not have. The report says how far.
         details["entropy_drift"] = trace_distance(rested[0].state, best.state)
@@ -214,16 +230,17 @@ def maximise_entropy(constraints: Constraints, targets: Array) -> Solution:
     if status != "optimal":
         details["message"] = f"its entropy stage still moved the state by {best_change:.0e}"
     details["entropy_residual"] = float(np.abs(best.probabilities - targets).max(initial=0))
-    state, entropy = constraints.embed(best.state), spectrum_entropy(best.populations)
+    state = constraints.embed(best.state)
+    entropy = spectrum_entropy(best.populations)
     return Solution(state, status, "newton", entropy, best_change, iterations, details)
 
 
 def _centre(
-    constraints: Constraints, point: _GibbsState, targets: Array, softness: float, aim: float
+    constraints: Constraints, point: _GibbsState, targets: Vector, softness: float, aim: float
 ) -> tuple[_GibbsState, int, bool]:
     """Minimise the dual at one softness. Return the point, the steps and whether it was found."""
 
-    def gradient(at: _GibbsState) -> Array:
+    def gradient(at: _GibbsState) -> Vector:
         return at.probabilities - targets + softness * at.multipliers
 
     for steps in range(1, _STEPS_PER_STAGE + 1):

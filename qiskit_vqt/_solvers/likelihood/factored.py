@@ -1,8 +1,12 @@
 """Minimise a smooth convex function of a state, written as ρ = BB† with B normalised.
 
+    minimise loss(tr E BB†) over B, until λ_min(G) ≥ tr Gρ - gap for the gradient G
+
+The factorisation is that of Burer and Monteiro, Math. Program. 95, 329 (2003).
+
 The run is a series of BFGS epochs. Between them the optimality gap is computed, B's spent
 columns are dropped, and the rest are rescaled so that small eigenvalues move as fast as large.
-A large state starts with few columns, and gains them where the gradient pulls.
+A large state starts with few columns, and gains them along the gradient's lowest eigenvectors.
 """
 
 from collections.abc import Callable
@@ -13,43 +17,52 @@ from functools import partial
 import numpy as np
 
 from ..._measurement.maps import HVEC, hvec_times
-from ..._util import Array, FullMemory, LimitedMemory, dagger, minimise_bfgs, progress_bar
+from ..._util import FullMemory, LimitedMemory, Matrix, Vector, dagger, minimise_bfgs, progress_bar
 from ..numerics import Solution, Status, is_above, krylov_space, normalised, random_block
 from .barrier import barrier_pays_after, central_path_factor
 from .problem import DEPTH, SPARE, Optimality, SmoothProblem
 
+# Twice the patience below. A usual fit takes hundreds.
 _MAX_ITERATIONS = 80_000
+# Short epochs drop spent columns early, and long ones keep the curvature that was learnt.
 _FIRST_EPOCH, _LONGEST_EPOCH = 12, 150
+# Up to here a dense inverse Hessian costs less than the two-loop recursion.
 _FEW_VARIABLES = 256
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000
+# One unit of log-likelihood in ten million counts.
 _ACCEPTED_GAP = 1e-7
+# A tenth of the finest aim, so that the barrier's point can be certified at once.
 _CENTRAL_GAP = 1e-11
 # From this dimension, only the lowest eigenvectors of the gradient are followed.
 _TRACKED_DIM = 128
 # Single precision is twice as fast, and reaches about this gap and this gradient.
 _SINGLE_GAP, _SINGLE_GRADIENT = 1e-6, 3e-7
 
-Metric = Callable[[Array], Array]
+Metric = Callable[[Matrix], Matrix]
 
 
 def solve_factored(
     problem: SmoothProblem,
     aim: float,
-    start: Array | Solution | None = None,
+    start: Matrix | Solution | None = None,
     label: str = "Likelihood",
     budget: int | None = None,
 ) -> Solution:
-    """Descend until the gap is ``aim``. The result's ``restart`` is its last survey.
+    """Descend until the gap is ``aim``. The result's ``restart`` is its last ``Optimality``.
 
     With a ``budget`` of steps the state is only a guess: it is never ``optimal``, and its gap is
     an estimate.
     """
-    dim, weight = problem.measured.dim, problem.entropy_weight
+    dim = problem.measured.dim
+    weight = problem.entropy_weight
     is_single = is_tracked = dim >= _TRACKED_DIM and not weight
     factor = normalised(_first_factor(problem, start, is_tracked), problem.measured.inputs)[0]
     spare = random_block(dim, SPARE) if is_tracked else None
-    iterations, stalls, strictness, accepted = 0, 0, 1.5, max(aim, _ACCEPTED_GAP)
+    iterations = 0
+    stalls = 0
+    strictness = 1.5
+    accepted = max(aim, _ACCEPTED_GAP)
     turn = np.inf if budget else barrier_pays_after(problem)
     with progress_bar(label) as bar:
         while True:
@@ -72,14 +85,15 @@ def solve_factored(
                 length = max(length, 25)
                 length = length if iterations + length + 20 <= budget else budget - iterations
             is_single &= gap > _SINGLE_GAP
-            tolerance = max(min(aim, gap) / strictness, _SINGLE_GRADIENT * is_single)
+            tolerance = max(min(aim, gap) / strictness, _SINGLE_GRADIENT if is_single else 0)
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
             factor, steps = _epoch(
                 problem, optimality, factor, length, tolerance, is_single, bar.update
             )
             if steps < length:
                 stalls += steps == 0 and strictness > 100
-                strictness, is_single = strictness * (1 if is_single else 5), False
+                strictness = strictness * (1 if is_single else 5)
+                is_single = False
             iterations += steps
     status: Status = "optimal" if gap <= accepted and not budget else "stopped"
     fit = Solution(
@@ -89,14 +103,14 @@ def solve_factored(
 
 
 def _certified(
-    problem: SmoothProblem, factor: Array, optimality: Optimality, wanted: float
+    problem: SmoothProblem, factor: Matrix, optimality: Optimality, wanted: float
 ) -> Optimality:
-    """Return the survey with a gap that holds in the whole space."""
+    """Return the optimality with a gap that holds in the whole space."""
     if optimality.is_whole:
         return optimality
     if optimality.gap <= wanted and is_above(HVEC.matrix(optimality.slack), -wanted):
         return replace(optimality, gap=wanted)
-    # What the survey missed, a wider one mostly finds far sooner than all the eigenvectors.
+    # What that subspace missed, a wider one mostly finds far sooner than all the eigenvectors.
     lowest = optimality.basis @ np.linalg.eigh(optimality.within)[1][:, : factor.shape[1] + SPARE]
     fresh = random_block(len(factor), SPARE, seed=2)
     wider = problem.optimality(factor, np.hstack([lowest[:, -SPARE:], fresh]))
@@ -104,8 +118,8 @@ def _certified(
 
 
 def _first_factor(
-    problem: SmoothProblem, start: Array | Solution | None, is_tracked: bool
-) -> Array:
+    problem: SmoothProblem, start: Matrix | Solution | None, is_tracked: bool
+) -> Matrix:
     dim = problem.measured.dim
     if start is None and is_tracked:
         gradient = problem.fit(np.eye(dim).ravel() / dim)[1]
@@ -130,9 +144,11 @@ def _first_factor(
 
 def _next_factor(
     optimality: Optimality, full: bool, is_tracked: bool
-) -> tuple[Array, Array | None]:
+) -> tuple[Matrix, Matrix | None]:
     """Return B without the columns that are empty and pushed to stay so, and the next in line."""
-    basis, populations, dim = optimality.basis, optimality.populations, len(optimality.basis)
+    basis = optimality.basis
+    populations = optimality.populations
+    dim = len(optimality.basis)
     if full:
         return basis * np.sqrt(np.maximum(populations, 1e-18)), None
     least = 1e-2 * min(optimality.gap, 1 / dim)
@@ -150,12 +166,13 @@ def _next_factor(
     return np.hstack([kept, seeds]), spare
 
 
-def _metric(optimality: Optimality, factor: Array, weight: float) -> Metric:
+def _metric(optimality: Optimality, factor: Matrix, weight: float) -> Metric:
     """Return the inverse root of the curvature in B: a column's population plus a row's slack.
 
     The slack is known along its lowest eigenvectors, and elsewhere taken at its typical size.
     """
-    (dim, rank), populations = factor.shape, np.linalg.norm(factor, axis=0) ** 2
+    (dim, rank) = factor.shape
+    populations = np.linalg.norm(factor, axis=0) ** 2
     typical = np.linalg.norm(optimality.slack) / np.sqrt(4 * dim) + weight
     outer = (1 / np.sqrt(populations + typical)).astype(factor.real.dtype)
     is_flat = rank == dim and np.ptp(populations) < 1e-12  # A first slack says little of the last.
@@ -165,27 +182,29 @@ def _metric(optimality: Optimality, factor: Array, weight: float) -> Metric:
     known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * optimality.gap + 0.01 * typical
     extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
     rows = (optimality.basis @ vectors[:, : len(known)]).astype(factor.dtype)
-    bras, extra = dagger(rows), extra.astype(outer.dtype)
+    bras = dagger(rows)
+    extra = extra.astype(outer.dtype)
     return lambda matrix: matrix * outer + rows @ (extra * (bras @ matrix))
 
 
 def _epoch(
     problem: SmoothProblem,
     optimality: Optimality,
-    first: Array,
+    first: Matrix,
     steps: int,
     tolerance: float,
     is_single: bool,
     advance: Callable[[], object],
-) -> tuple[Array, int]:
+) -> tuple[Matrix, int]:
     kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
-    origin, inputs = first.astype(kind), problem.measured.inputs
+    origin: Matrix = first.astype(kind)
+    inputs = problem.measured.inputs
     metric = _metric(optimality, origin, problem.entropy_weight)
 
-    def move(point: Array) -> Array:
+    def move(point: Vector) -> Matrix:
         return metric(point.view(complex).reshape(first.shape).astype(kind, copy=False))
 
-    def function(point: Array) -> tuple[float, Array]:
+    def function(point: Vector) -> tuple[float, Vector]:
         advance()
         factor, chain_rule = normalised(origin + move(point), inputs)
         value, gradient = problem.factor_gradient(factor.astype(kind, copy=False))

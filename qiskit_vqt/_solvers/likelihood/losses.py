@@ -5,44 +5,48 @@ from typing import Any
 
 import numpy as np
 
-from ..._util import Array, inner
+from ..._util import Mask, Table, inner
 
+# Floors whose inverse squares stay finite, in double and in single precision.
 _TINY, _TINY_SINGLE = 1e-100, 1e-15
+# From here the arithmetic outweighs the extra calls of the sparse path.
 _MANY_OUTCOMES = 20_000
 
 
 class Loss(ABC):
     """A weighted sum over the effects. ``weights`` has one row for each setting."""
 
-    def __init__(self, frequencies: Array, weights: Array) -> None:
-        self.frequencies, self.weights = frequencies, weights
+    def __init__(self, frequencies: Table, weights: Table) -> None:
+        self.frequencies = frequencies
+        self.weights = weights
 
     @property
-    def curved(self) -> Array:
+    def curved(self) -> Mask:
         """Where the loss is strictly convex, so that all its minimisers share the probability."""
         return self.frequencies > 0
 
     @abstractmethod
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         """Return the value and the gradient."""
 
     @abstractmethod
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         """Return the factor on the probabilities that minimises the loss."""
 
 
 class Multinomial(Loss):
     """f log(f/p) - f + p: minus the multinomial log-likelihood, and Poisson's for loose effects."""
 
-    def __init__(self, frequencies: Array, weights: Array) -> None:
+    def __init__(self, frequencies: Table, weights: Table) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
         self._weighted = weights * self.frequencies
-        self._total, size = float(self._weighted.sum()), self.frequencies.size
+        self._total = float(self._weighted.sum())
+        size = self.frequencies.size
         is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
         self._occurred = np.flatnonzero(self.frequencies) if is_sparse else slice(None)
-        self._typed: dict[np.dtype[Any], tuple[Array, Array]] = {}
+        self._typed: dict[np.dtype[Any], tuple[Table, Table]] = {}
 
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         if probabilities.size > _MANY_OUTCOMES:
             return self._of_many(probabilities)
         ratios = self.frequencies / _positive(probabilities)
@@ -50,9 +54,10 @@ class Multinomial(Loss):
         logs = np.log(np.maximum(ratios, _TINY))
         return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
 
-    def _of_many(self, probabilities: Array) -> tuple[float, Array]:
+    def _of_many(self, probabilities: Table) -> tuple[float, Table]:
         """Return the same in the probabilities' precision, skipping empty cells if most are."""
-        kind, occurred = probabilities.dtype, self._occurred
+        kind = probabilities.dtype
+        occurred = self._occurred
         if kind not in self._typed:
             # An empty cell's logarithm has no weight, so any frequency will do there.
             frequencies = np.where(self.frequencies > 0, self.frequencies, 1).ravel()[occurred]
@@ -69,22 +74,22 @@ class Multinomial(Loss):
         gradient.ravel()[occurred] -= np.divide(weighted, positive, out=positive)
         return float(value - self._total), gradient
 
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         return float(self._total / (self.weights * probabilities).sum())
 
 
 class Gaussian(Loss):
     """(p - f)² / 2p: minus the logarithm of the paper's Gaussian likelihood."""
 
-    def __init__(self, frequencies: Array, weights: Array) -> None:
+    def __init__(self, frequencies: Table, weights: Table) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
 
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         ratios = self.frequencies / _positive(probabilities)
         shortfall = self.weights * (1 - ratios) / 2
         return inner(shortfall, probabilities - self.frequencies), shortfall * (1 + ratios)
 
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         inverse = (self.weights * self.frequencies**2 / _positive(probabilities)).sum()
         return float(np.sqrt(inverse / (self.weights * probabilities).sum()))
 
@@ -93,15 +98,15 @@ class LeastSquares(Loss):
     """(p - f)² / 2: the paper's least-squares form of MaxEnt."""
 
     @property
-    def curved(self) -> Array:
+    def curved(self) -> Mask:
         return np.ones(self.frequencies.shape, dtype=bool)
 
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         misfit = probabilities - self.frequencies
         gradient = self.weights * misfit
         return inner(gradient, misfit) / 2, gradient
 
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         weighted = self.weights * probabilities
         return inner(weighted, self.frequencies) / inner(weighted, probabilities)
 
@@ -114,17 +119,17 @@ class RateFree(Loss):
         self._loss = loss
 
     @property
-    def curved(self) -> Array:
+    def curved(self) -> Mask:
         return self._loss.curved
 
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         rate = self.best_rate(probabilities)
         value, gradient = self._loss(rate * probabilities)
         return value, rate * gradient
 
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         return self._loss.best_rate(probabilities)
 
 
-def _positive(probabilities: Array) -> Array:
+def _positive(probabilities: Table) -> Table:
     return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)

@@ -1,4 +1,9 @@
-"""The best fit to the data, then the most entropy among the best fits."""
+"""The best fit to the data, then the most entropy among the best fits.
+
+All minimisers of the loss share their probabilities, and lie in the null space of the dual slack.
+So the second stage maximises S(ρ) on that face, with tr Eρ fixed: facial reduction, as in Borwein
+and Wolkowicz, J. Aust. Math. Soc. A 30, 369 (1981).
+"""
 
 from dataclasses import replace
 
@@ -26,7 +31,8 @@ def fit_then_maximise_entropy(problem: SmoothProblem, start: Solution | None = N
         fit = solve_factored(problem, gap, start)
         if fit.status != "optimal":
             return fit
-        solution, start = _most_entropy(problem, fit), fit
+        solution = _most_entropy(problem, fit)
+        start = fit
         if solution.status == "optimal" and "entropy_drift" not in solution.details:
             break
     return solution
@@ -49,7 +55,8 @@ def _most_entropy(problem: SmoothProblem, fit: Solution) -> Solution:
 
 def _solution_set(problem: SmoothProblem, fit: Solution) -> Constraints:
     """Return the constraints that single out the states that fit as well as this one."""
-    optimality, level = fit.restart, max(30 * fit.gap, 1e-9)
+    optimality = fit.restart
+    level = max(30 * fit.gap, 1e-9)
     face = optimality.face(level)
     if not optimality.is_whole:
         assert fit.factor is not None

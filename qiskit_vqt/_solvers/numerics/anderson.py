@@ -1,13 +1,19 @@
-"""Anderson acceleration of a fixed-point iteration."""
+"""Anderson acceleration of a fixed-point iteration.
+
+The next point is g(x) - ΔG γ, where γ minimises ‖r - ΔR γ‖ over the last changes ΔG of the images
+and ΔR of the residuals (Walker and Ni, SIAM J. Numer. Anal. 49, 1715 (2011)).
+"""
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._util import Array
+from ..._util import Vector
 
+# A longer history is nearly dependent, and only costs time.
 _MAX_DEPTH = 20
 # Entries in each of the two histories; long vectors get a shorter memory.
 _MAX_ENTRIES = 2**25
+# The root of the rounding error, since the Gram matrix squares the conditioning.
 _REGULARISATION = 1e-8
 
 
@@ -21,12 +27,14 @@ class Anderson:
         self._gram = np.zeros((depth, depth))
         self._overlaps = np.zeros(depth)
         self._count = 0
-        self._last: tuple[Array, Array, float] | None = None
+        self._last: tuple[Vector, Vector, float] | None = None
 
-    def next(self, point: Array, residual: Array) -> Array:
+    def next(self, point: Vector, residual: Vector) -> Vector:
         """Return the point to try after ``point``."""
-        image, norm = point + residual, float(residual @ residual)
-        last, self._last = self._last, (image, residual, norm)
+        image = point + residual
+        norm = float(residual @ residual)
+        last = self._last
+        self._last = (image, residual, norm)
         if last is None:
             return image
         last_image, last_residual, last_norm = last

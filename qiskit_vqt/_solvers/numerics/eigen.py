@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._util import Array, dagger
+from ..._util import Matrix, dagger
 
-Product = Callable[[Array], Array]
+Product = Callable[[Matrix], Matrix]
 
 
-def krylov_space(times: Product, block: Array, depth: int) -> tuple[Array, Array]:
+def krylov_space(times: Product, block: Matrix, depth: int) -> tuple[Matrix, Matrix]:
     """Return an orthonormal basis that starts with ``block``, and the matrix within it."""
-    basis, images = block, [times(block)]
+    basis = block
+    images = [times(block)]
     for _ in range(depth - 1):
         block = orthonormal(images[-1], basis)
         basis = np.hstack([basis, block])
@@ -20,7 +21,7 @@ def krylov_space(times: Product, block: Array, depth: int) -> tuple[Array, Array
     return basis, dagger(basis) @ np.hstack(images)
 
 
-def orthonormal(block: Array, against: Array) -> Array:
+def orthonormal(block: Matrix, against: Matrix) -> Matrix:
     """Return orthonormal columns for the part of a block that is outside an orthonormal basis."""
     # A converged vector leaves only rounding errors, which one pass would not make orthogonal.
     for _ in range(2):
@@ -37,12 +38,12 @@ def orthonormal(block: Array, against: Array) -> Array:
     return block
 
 
-def random_block(dim: int, columns: int, seed: int = 0) -> Array:
+def random_block(dim: int, columns: int, seed: int = 0) -> Matrix:
     """Return complex normal columns, the same on every call."""
     return np.random.default_rng(seed).standard_normal((dim, 2 * columns)).view(complex)
 
 
-def is_above(matrix: Array, level: float) -> bool:
+def is_above(matrix: Matrix, level: float) -> bool:
     """Whether every eigenvalue is above the level, by Cholesky. The matrix is overwritten."""
     matrix[np.diag_indices(len(matrix))] -= level
     return not lapack.zpotrf(matrix.T, overwrite_a=True, clean=False)[1]

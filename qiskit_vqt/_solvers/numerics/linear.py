@@ -6,18 +6,19 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..._util import Array, inner
+from ..._util import Numbers, RealMatrix, Vector, inner
 
 
 def conjugate_gradients(
-    product: Callable[[Array], Array],
-    target: Array,
+    product: Callable[[Numbers], Numbers],
+    target: Numbers,
     tolerance: float,
     max_steps: int,
-    preconditioner: Array | float = 1.0,
-) -> Array:
+    preconditioner: Vector | float = 1.0,
+) -> Numbers:
     """Solve product(x) = target, to a relative tolerance in the preconditioner's norm."""
-    solution, residual = np.zeros_like(target), target
+    solution = np.zeros_like(target)
+    residual = target
     direction = preconditioner * residual
     size = inner(residual, direction)
     goal = tolerance**2 * size
@@ -36,14 +37,14 @@ def conjugate_gradients(
     return solution
 
 
-def dense_solver(rows: Array, ridge: float) -> Callable[[Array], Array]:
+def dense_solver(rows: RealMatrix, ridge: float) -> Callable[[Vector], Vector]:
     """Return b ↦ x, where (ridge + rowsᵀ rows) x = b."""
     wide = len(rows) < rows.shape[1]
     gram = rows @ rows.T if wide else rows.T @ rows
     factor = cho_factor(gram + ridge * np.eye(len(gram)))
     inverse = partial(cho_solve, factor, check_finite=False)
 
-    def woodbury(vector: Array) -> Array:
+    def woodbury(vector: Vector) -> Vector:
         image = inverse(rows @ vector)
         point = (vector - image @ rows) / ridge
         # That difference cancels when the penalty is large; rows @ point must equal image.

@@ -6,11 +6,14 @@ from math import isqrt
 import numpy as np
 
 from ..._measurement.maps import HVEC, hvec_times
-from ..._util import Array, project_to_simplex
+from ..._util import Matrix, Vector, project_to_simplex
 from .eigen import krylov_space
 
+# Below this a full eigendecomposition is as quick.
 _TRACKED_DIM = 128
+# Room for the rank to grow between two calls.
 _SPARE_VECTORS = 8
+# A shallower Krylov space lags behind the matrix, and a deeper one gains little.
 _LEAST_DEPTH, _MOST_DEPTH = 3, 5
 
 
@@ -21,11 +24,13 @@ class StateProjector:
     """
 
     def __init__(self) -> None:
-        self._tracked: Array | None = None
+        self._tracked: Matrix | None = None
 
-    def __call__(self, hvec: Array) -> Array:
-        """Return B, where BB† is the projection of the matrix with these plain coordinates."""
-        dim, basis, block = isqrt(hvec.size), None, self._tracked
+    def __call__(self, hvec: Vector) -> Matrix:
+        """Return B, where BB† is the projection of the matrix with these hvec coordinates."""
+        dim = isqrt(hvec.size)
+        basis = None
+        block = self._tracked
         if block is None:
             matrix = HVEC.matrix(hvec)
         else:

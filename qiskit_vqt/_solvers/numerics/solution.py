@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..._util import Array
+from ..._util import Matrix, Metadata
 
 Status = Literal["optimal", "infeasible", "stopped"]
 
@@ -20,20 +20,20 @@ class Solution:
     and in ``convergence_warning`` any reason that it is not to be trusted.
     """
 
-    state: Array
+    state: Matrix
     status: Status
     solver: str
     objective: float
     gap: float
     iterations: int
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Metadata = field(default_factory=dict)
     restart: Any = None
-    factor: Array | None = None
+    factor: Matrix | None = None
     posterior: Any = None
     convergence_warning: str = ""
 
     @property
-    def evidence(self) -> dict[str, Any]:
+    def evidence(self) -> Metadata:
         """What shows that the solve converged, as JSON values. A user's estimator has no gap."""
         proof = {"gap": float(self.gap), "iterations": int(self.iterations)}
         return {"solver": self.solver, **(proof if np.isfinite(self.gap) else {}), **self.details}

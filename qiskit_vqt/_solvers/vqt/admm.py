@@ -1,5 +1,9 @@
 """VQT by ADMM, matrix-free.
 
+    minimise Σ weight |p - f| + max u + cost(ρ), where p = tr Eρ and u = tr Uρ
+
+The method is that of Boyd et al., Found. Trends Mach. Learn. 3, 1 (2011).
+
 The state is split into three copies, each with a simple proximal map: its measured
 probabilities (weighted L1), its unmeasured probabilities (maximum) and itself (a density
 matrix). The iteration is in Douglas-Rachford form, where Anderson acceleration applies. A
@@ -13,33 +17,49 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._measurement.maps import HVEC, hvec_product, hvec_times
-from ..._util import Array, dagger, progress_bar, project_to_simplex, trace_distance
+from ..._util import (
+    Indices,
+    Matrix,
+    Table,
+    Vector,
+    dagger,
+    progress_bar,
+    project_to_simplex,
+    trace_distance,
+)
 from ..numerics import Anderson, Solution, StateProjector, Status, constrained, fixed_part
 from .normal_equations import normal_solver
 from .problem import VQTProblem
 from .smoothed import WarmStart, smoothed_start
 
+# A usual fit takes hundreds, so by then it has stalled.
 _MAX_ITERATIONS = 30_000
+# The steps between checks, which cost a few steps each.
 _EPOCH = 25
+# Over-relaxation, in the usual range of 1.5 to 1.8 (Boyd et al., section 3.4.3).
 _RELAXATION = 1.6
+# A relative gap that a first-order method reaches, and that shot noise dwarfs.
 _GAP = 5e-4
+# How far a tolerance may pass max_tolerance, on the scale of that gap.
 _EXCESS = 1e-4
 # Over the last quarter of the run: the state's movement, and the force behind it.
 _MOVEMENT = 1e-3
+# The force behind that movement, as a share of the tie-break's.
 _DRIFT = 0.01
 # Rounding can keep the drift above its bound. After this many iterations the rest decides.
 _DRIFT_PATIENCE = 4000
 # Up to this many unmeasured effects are all kept; more go through a working set, of bounded size.
 _ALL_UNMEASURED = 2000
+# Each copy of so many probabilities takes 64 MiB.
 _MAX_WORKING_SET = 2**23
 
 
 class _Blocks(NamedTuple):
     """One array for each copy of the state."""
 
-    fit: Array
-    peak: Array
-    cone: Array
+    fit: Table
+    peak: Table
+    cone: Vector
 
 
 @dataclass(frozen=True)
@@ -48,8 +68,8 @@ class _Iterate:
 
     primal: _Blocks
     dual: _Blocks
-    penalties: Array
-    working: Array
+    penalties: Vector
+    working: Indices
 
 
 class _Splitting:
@@ -59,12 +79,13 @@ class _Splitting:
         self.start = start
         self.unmeasured = problem.unmeasured.subset(start.working)
         self.iterations = 0
-        self._problem, self._measured = problem, problem.measured
+        self._problem = problem
+        self._measured = problem.measured
         self._coordinates = problem.measured.coordinates
         self._cost = self._coordinates.of(problem.linear_cost)
         fit, peak, cone = start.penalties
         terms = [(fit, self._measured), (peak, self.unmeasured)]
-        self._solve = normal_solver(terms[: 1 + problem.has_peak], cone)
+        self._solve = normal_solver(terms if problem.has_peak else terms[:1], cone)
         self._roots = np.sqrt(start.penalties)
         blocks = zip(start.primal, start.dual, self._roots, strict=True)
         self._point = np.concatenate([(z * root + y / root).ravel() for z, y, root in blocks])
@@ -80,9 +101,10 @@ class _Splitting:
         self.iterations += _EPOCH
         return replace(self.start, primal=primal, dual=dual)
 
-    def dual_matrix(self, dual: _Blocks) -> Array | float:
+    def dual_matrix(self, dual: _Blocks) -> Matrix | float:
         """Return the multipliers of the peak and of a channel's marginal, as one matrix."""
-        measured, has_peak = self._measured, self._problem.has_peak
+        measured = self._measured
+        has_peak = self._problem.has_peak
         peak = self.unmeasured.apply_transpose(dual.peak) if has_peak else np.zeros(dual.cone.size)
         if measured.inputs > 1:
             force = self._coordinates.to_hvec(measured.apply_transpose(dual.fit) + peak + dual.cone)
@@ -90,7 +112,9 @@ class _Splitting:
         return self._coordinates.matrix(peak) if has_peak or measured.inputs > 1 else 0.0
 
     def _step(self) -> tuple[_Blocks, _Blocks]:
-        penalties, roots, has_peak = self.start.penalties, self._roots, self._problem.has_peak
+        penalties = self.start.penalties
+        roots = self._roots
+        has_peak = self._problem.has_peak
         first, second = self._cuts
         fit = self._point[:first].reshape(self._measured.shape) / roots[0]
         peak = self._point[first:second].reshape(self.unmeasured.shape) / roots[1]
@@ -114,7 +138,7 @@ class _Splitting:
         self._point = self._anderson.next(self._point, residual)
         return primal, dual
 
-    def _fit_prox(self, probabilities: Array) -> Array:
+    def _fit_prox(self, probabilities: Table) -> Table:
         problem = self._problem
         misfit = probabilities - problem.frequencies
         reach = problem.weights / self.start.penalties[0]
@@ -124,10 +148,12 @@ class _Splitting:
             misfit = np.where(problem.weights > 0, np.clip(misfit, -bound, bound), misfit)
         return problem.frequencies + misfit
 
-    def _cone_prox(self, point: Array) -> Array:
-        problem, penalty = self._problem, self.start.penalties[2]
+    def _cone_prox(self, point: Vector) -> Vector:
+        problem = self._problem
+        penalty = self.start.penalties[2]
         centre = (penalty * point - self._cost) / (penalty + problem.purity_weight)
-        hvec, face = self._coordinates.to_hvec(centre), problem.face
+        hvec = self._coordinates.to_hvec(centre)
+        face = problem.face
         if face is None:
             factor = self._project(hvec)
         else:
@@ -181,8 +207,11 @@ def _start(problem: VQTProblem, guess: WarmStart | None) -> _Iterate:
     cold = _cold_start(problem)
     if guess is None:
         return cold
-    point, gradient = problem.measured.coordinates.of(guess.state), guess.multipliers
-    working, peak, shares = cold.working, cold.primal.peak, cold.dual.peak
+    point = problem.measured.coordinates.of(guess.state)
+    gradient = guess.multipliers
+    working = cold.working
+    peak = cold.primal.peak
+    shares = cold.dual.peak
     force = problem.measured.apply_transpose(gradient)
     if problem.has_peak:
         working = np.argsort(-problem.unmeasured.setting_maxima(guess.state))[:12]
@@ -198,7 +227,8 @@ def _start(problem: VQTProblem, guess: WarmStart | None) -> _Iterate:
 def _cold_start(problem: VQTProblem) -> _Iterate:
     measured, unmeasured, dim = problem.measured, problem.unmeasured, problem.measured.dim
     point = measured.coordinates.of(np.eye(dim, dtype=complex) / dim)
-    working, peak = np.arange(0), np.zeros((0, unmeasured.shape[1]))
+    working = np.arange(0)
+    peak: Table = np.zeros((0, unmeasured.shape[1]))
     if problem.has_peak:
         few = unmeasured.size <= _ALL_UNMEASURED
         working = np.arange(unmeasured.shape[0] if few else min(4, unmeasured.shape[0]))
@@ -214,7 +244,7 @@ def _cold_start(problem: VQTProblem) -> _Iterate:
 def _rebalanced(problem: VQTProblem, iterate: _Iterate, before: _Iterate) -> _Iterate:
     """Move each penalty halfway to the ratio of its block's dual and primal travel."""
 
-    def travel(new: _Blocks, old: _Blocks) -> Array:
+    def travel(new: _Blocks, old: _Blocks) -> Vector:
         return 1e-30 + np.array([np.linalg.norm(a - b) for a, b in zip(new, old, strict=True)])
 
     ratios = travel(iterate.dual, before.dual) / travel(iterate.primal, before.primal)
@@ -225,7 +255,7 @@ def _rebalanced(problem: VQTProblem, iterate: _Iterate, before: _Iterate) -> _It
     return replace(iterate, penalties=np.array([fit, peak, cone]))
 
 
-def _widened(problem: VQTProblem, iterate: _Iterate, maxima: Array) -> _Iterate:
+def _widened(problem: VQTProblem, iterate: _Iterate, maxima: Vector) -> _Iterate:
     """Double the working set if a setting outside it holds the largest probability."""
     working = iterate.working
     if not problem.has_peak or maxima.max() <= maxima[working].max() + 1e-9:
@@ -240,8 +270,8 @@ def _widened(problem: VQTProblem, iterate: _Iterate, maxima: Array) -> _Iterate:
 
 
 def _last_quarter(
-    history: list[tuple[int, Array]], iterations: int, point: Array
-) -> list[tuple[int, Array]]:
+    history: list[tuple[int, Vector]], iterations: int, point: Vector
+) -> list[tuple[int, Vector]]:
     """Add the point, and keep a few others, the first from a quarter of the run ago."""
     old = sum(when <= 0.75 * iterations for when, _ in history)
     kept = history[max(0, old - 1) :]
@@ -250,7 +280,7 @@ def _last_quarter(
     return [*kept, (iterations, point)]
 
 
-def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Array]]) -> bool:
+def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Vector]]) -> bool:
     """Whether the state has stopped. The gap alone is too coarse to see the tie-break."""
     (then, old), (now, new) = history[0], history[-1]
     coordinates = problem.measured.coordinates
@@ -262,7 +292,7 @@ def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Ar
     has_room = rank**2 > problem.measured.size / 4
     if not (problem.tie_break and has_room) or now >= _DRIFT_PATIENCE:
         return True
-    # A large penalty slows the state, so weigh its speed against the tie-break's pull.
+    # A large penalty slows the state, so weigh its speed against the tie-break's gradient.
     velocity = (new - old) / (now - then)
     drag = iterate.penalties[2] * velocity
     if problem.has_peak:

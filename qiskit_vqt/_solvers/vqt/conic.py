@@ -1,22 +1,26 @@
-"""VQT through CVXPY: the reference engine, which reads like the paper."""
+"""VQT through CVXPY: the reference engine, which reads like the paper.
+
+The program is that of :class:`VQTProblem`, with ρ ⪰ 0 as [[Re ρ, -Im ρ], [Im ρ, Re ρ]] ⪰ 0.
+"""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..._measurement.maps import HVEC
-from ..._util import Array, from_spectrum, project_to_simplex
+from ..._util import Matrix, Metadata, RealMatrix, from_spectrum, project_to_simplex
 from ..numerics import Solution, constrained
 from .problem import VQTProblem
 
 # The defaults of these solvers are too loose to resolve the tie-break.
-_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+_SOLVER_OPTIONS: dict[str, Metadata] = {
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 200_000},
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9},
 }
+# The same as ADMM's, since SCS is a first-order method too.
 _ACCEPTED_GAP = 5e-4
+# A thousand times the accuracy that the solvers are asked for.
 _ACCEPTED_VIOLATION = 1e-5
 
 
@@ -37,7 +41,7 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     coordinates = problem.measured.coordinates if problem.face is None else HVEC
     basis = np.array([HVEC.of(coordinates.matrix(unit)) for unit in np.eye(dim**2)]).T
 
-    def rows(operators: Array) -> sparse.csr_array:
+    def rows(operators: Matrix) -> sparse.csr_array:
         return _sparse(HVEC.of(problem.on_face(operators)) @ basis)
 
     point = cp.Variable(dim**2)
@@ -51,7 +55,8 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
         cost += problem.purity_weight / 2 * cp.sum_squares(point)
 
     # Half of each weight goes in the constraint and half in the cost, which conditions SCS best.
-    roots, reach = np.sqrt(problem.weights[free]), cp.Variable(free.sum())
+    roots = np.sqrt(problem.weights[free])
+    reach = cp.Variable(free.sum())
     tolerances = cp.multiply(roots, reach)
     misfit = rows(problem.measured.effects()[free.ravel()]) @ point - problem.frequencies[free]
     above, below = (cp.multiply(sign * roots, misfit) <= reach for sign in (1, -1))
@@ -84,7 +89,7 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     state = constrained(problem.off_face(from_spectrum(spectrum, vectors)), problem.measured.inputs)
     multipliers = np.zeros(free.shape)
     multipliers[free] = roots * (above.dual_value - below.dual_value)
-    mixture: Array | float = 0.0
+    mixture: Matrix | float = 0.0
     if problem.has_peak:
         shares = project_to_simplex(under_peak.dual_value).reshape(problem.unmeasured.shape)
         mixture = problem.unmeasured.adjoint(shares)
@@ -100,5 +105,5 @@ def solve_cvxpy(problem: VQTProblem, solver: str) -> Solution:
     )
 
 
-def _sparse(matrix: Array) -> sparse.csr_array:
+def _sparse(matrix: RealMatrix) -> sparse.csr_array:
     return sparse.csr_array(np.where(np.abs(matrix) > 1e-14, matrix, 0))

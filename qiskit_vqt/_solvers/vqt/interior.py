@@ -1,7 +1,10 @@
 """VQT by a primal-dual interior-point method, for small dimensions.
 
-It is Mehrotra's predictor-corrector with the HKM direction. The tolerances Δ and the peak δ
-are eliminated, so that a step costs one Cholesky factorisation of order dim².
+    minimise Σ Δ + δ + cost(ρ), where ±weight (tr Eρ - f) ≤ Δ, tr Uρ ≤ δ and ρ ⪰ 0
+
+It is Mehrotra's predictor-corrector, SIAM J. Optim. 2, 575 (1992), with the direction of Helmberg
+et al., SIAM J. Optim. 6, 342 (1996). The tolerances Δ and the peak δ are eliminated, so that a step
+costs one Cholesky factorisation of order dim².
 """
 
 from dataclasses import dataclass, replace
@@ -10,18 +13,24 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._measurement.maps import HVEC
-from ..._util import Array, dagger, inner, progress_bar
+from ..._util import Matrix, Table, Vector, dagger, inner, progress_bar
 from ..numerics import Solution, Status, constrained
 from .problem import VQTProblem
 from .schur import EffectRows, cone_hessian, has_fast_rows, schur_factor
 
+# An interior-point method takes 10 to 30 steps at any size.
 _MAX_ITERATIONS = 80
 # The aim resolves the tie-break. Rounding can end the run sooner, and then the looser gap counts.
 _AIMED_GAP = 2e-8
+# What rounding still allows on the worst-conditioned problems.
 _ACCEPTED_GAP = 1e-5
+# This many steps without progress show that rounding has taken over.
 _STALLS = 3
+# How far a tolerance may pass max_tolerance, below the accepted gap.
 _ACCEPTED_EXCESS = 1e-6
+# The usual share of the way to the boundary, which keeps the iterate well inside.
 _STEP_FRACTION = 0.98
+# The peak is usually held by fewer settings than this.
 _FIRST_WORKING_SET = 10
 # Above this weight, an outcome that never occurred leaves eigenvalues as small as rounding errors.
 _HEAVY_WEIGHT = 2000
@@ -31,12 +40,12 @@ _HEAVY_WEIGHT = 2000
 class _Point:
     """An iterate or a step. ``slack`` and ``dual`` belong to the linear inequalities."""
 
-    state: Array
-    tolerances: Array
+    state: Matrix
+    tolerances: Vector
     peak: float
-    slack: Array
-    dual: Array
-    dual_matrix: Array
+    slack: Vector
+    dual: Vector
+    dual_matrix: Matrix
 
     def moved(self, step: "_Point", primal: float, dual: float) -> "_Point":
         return _Point(
@@ -59,7 +68,7 @@ class _Program:
         self.problem = problem
         self.capped = problem.max_tolerance is not None
         # No probability is negative, so the misfit of an outcome that never occurred is linear.
-        self.linear = problem.weights * (problem.frequencies == 0) * (not self.capped)
+        self.linear = np.where(self.capped or problem.frequencies != 0, 0, problem.weights)
         self.free = problem.weights > self.linear
         self.fit_rows = EffectRows(problem, problem.measured, problem.weights * self.free)
         self.fit_targets = (problem.weights * problem.frequencies)[self.free]
@@ -69,33 +78,35 @@ class _Program:
                 problem, problem.unmeasured, np.ones(problem.unmeasured.shape)
             )
         cost = problem.on_face(problem.linear_cost + problem.measured.adjoint(self.linear))
-        self.dim, self.cost = len(cost), HVEC.of(cost)
+        self.dim = len(cost)
+        self.cost = HVEC.of(cost)
         self.equalities, self.levels = problem.equalities
         # One zero row stands in for a missing peak: it holds δ at zero.
-        count, peaks = len(self.fit_rows), len(self.peak_rows) if self.peak_rows else 1
+        count = len(self.fit_rows)
+        peaks = len(self.peak_rows) if self.peak_rows else 1
         self.above, self.below = slice(count), slice(count, 2 * count)
         self.peaks, self.caps = slice(2 * count, 2 * count + peaks), slice(2 * count + peaks, None)
         caps = np.full(count if self.capped else 0, (problem.max_tolerance or 0) + 1e-9)
         self.offsets = np.concatenate([self.fit_targets, -self.fit_targets, np.zeros(peaks), caps])
 
-    def apply(self, point: Array, tolerances: Array, peak: float) -> Array:
+    def apply(self, point: Vector, tolerances: Vector, peak: float) -> Vector:
         """Return the linear part of the slacks."""
         fit = self.fit_rows.times(point)
         groups = [tolerances - fit, tolerances + fit, peak - self.peak_values(point)]
         return np.concatenate([*groups, -tolerances] if self.capped else groups)
 
-    def apply_transpose(self, dual: Array) -> tuple[Array, Array, float]:
+    def apply_transpose(self, dual: Vector) -> tuple[Vector, Vector, float]:
         """Return the transpose of :meth:`apply`."""
         above, below, peaks = dual[self.above], dual[self.below], dual[self.peaks]
         on_tolerances = above + below - dual[self.caps] if self.capped else above + below
         gradient = self.fit_rows.combined(below - above) - self.peak_sum(peaks)
         return gradient, on_tolerances, peaks.sum()
 
-    def peak_values(self, point: Array) -> Array:
+    def peak_values(self, point: Vector) -> Vector:
         """Return the unmeasured probabilities."""
         return self.peak_rows.times(point) if self.peak_rows else np.zeros(1)
 
-    def peak_sum(self, weights: Array) -> Array:
+    def peak_sum(self, weights: Vector) -> Vector:
         """Return the weighted sum of the unmeasured effects."""
         return self.peak_rows.combined(weights) if self.peak_rows else np.zeros(self.dim**2)
 
@@ -108,12 +119,13 @@ class _Program:
         dual = np.full(len(self.offsets), 0.5)
         count = len(dual[self.peaks])
         dual[self.peaks] = 1 / count
-        tolerances, peak = misfit + margin, margin * count
+        tolerances = misfit + margin
+        peak = margin * count
         slack = self.apply(point, tolerances, peak) + self.offsets
         slack[self.caps] = margin
         return _Point(state, tolerances, peak, slack, dual, margin * self.dim**2 * state)
 
-    def multipliers(self, iterate: _Point) -> Array:
+    def multipliers(self, iterate: _Point) -> Table:
         """Return the multipliers of the measured probabilities."""
         multipliers = np.zeros(self.free.shape)
         multipliers[self.free] = iterate.dual[self.above] - iterate.dual[self.below]
@@ -121,7 +133,8 @@ class _Program:
 
     def certified_gap(self, iterate: _Point) -> tuple[float, float]:
         """Return the duality gap, computed afresh from the problem, and the primal value."""
-        problem, shares = self.problem, iterate.dual[self.peaks]
+        problem = self.problem
+        shares = iterate.dual[self.peaks]
         mixture = problem.off_face(HVEC.matrix(self.peak_sum(shares / shares.sum())))
         state = self.state(iterate)
         peak = float(self.peak_values(HVEC.of(problem.on_face(state))).max())
@@ -132,7 +145,7 @@ class _Program:
             mixture = mixture - problem.marginal_force(force)
         return upper - problem.lower_bound(self.multipliers(iterate), mixture), upper
 
-    def state(self, iterate: _Point) -> Array:
+    def state(self, iterate: _Point) -> Matrix:
         """Return the iterate's state in the whole space, with its constraint met to rounding."""
         return constrained(self.problem.off_face(iterate.state), self.problem.measured.inputs)
 
@@ -141,7 +154,8 @@ class _NewtonSystem:
     """The optimality conditions linearised at an iterate, factorised once for both steps."""
 
     def __init__(self, program: _Program, iterate: _Point) -> None:
-        self._program, self._iterate = program, iterate
+        self._program = program
+        self._iterate = iterate
         self._state_root = _inverse_root(iterate.state)
         self._dual_root = _inverse_root(iterate.dual_matrix)
         self._inverse = dagger(self._state_root) @ self._state_root
@@ -157,7 +171,7 @@ class _NewtonSystem:
         self._peak_pivot = peaks.sum()
         self._mean_peak_row = program.peak_sum(peaks / self._peak_pivot)
         fit = (4 * above * below + caps * (above + below)) / self._pivots
-        terms: list[tuple[EffectRows, Array, Array | None]] = [(program.fit_rows, fit, None)]
+        terms: list[tuple[EffectRows, Vector, Vector | None]] = [(program.fit_rows, fit, None)]
         if program.peak_rows:
             terms.append((program.peak_rows, peaks, self._mean_peak_row))
         hessian = cone_hessian(self._inverse, iterate.dual_matrix)
@@ -170,7 +184,8 @@ class _NewtonSystem:
     def step(self, centre: float, predictor: _Point | None = None) -> _Point:
         """Return the step towards the central point, corrected by the predictor's curvature."""
         iterate = self._iterate
-        products, matrix_products = np.asarray(centre), centre * self._inverse
+        products = np.asarray(centre)
+        matrix_products = centre * self._inverse
         if predictor is not None:
             products = centre - predictor.slack * predictor.dual
             matrix_products -= _symmetrise(self._inverse @ predictor.state @ predictor.dual_matrix)
@@ -198,7 +213,8 @@ class _NewtonSystem:
         ) @ self._restoring
         tolerances = on_tolerances / self._pivots - self._coupling * program.fit_rows.times(move)
         peak = on_peak / self._peak_pivot + self._mean_peak_row @ move
-        slack, state = program.apply(move, tolerances, peak), HVEC.matrix(move)
+        slack = program.apply(move, tolerances, peak)
+        state = HVEC.matrix(move)
         dual_matrix = -_symmetrise(self._inverse @ state @ self._iterate.dual_matrix)
         return _Point(state, tolerances, peak, slack, -self._ratios * slack, dual_matrix)
 
@@ -215,7 +231,7 @@ class _NewtonSystem:
 def solve_interior(problem: VQTProblem) -> Solution:
     """Solve the problem to a duality gap near rounding error, in O(dim⁶) time."""
     measured, unmeasured = problem.measured, problem.unmeasured
-    empty_cells = problem.weights * (problem.frequencies == 0)
+    empty_cells = np.where(problem.frequencies == 0, problem.weights, 0)
     if empty_cells.max() > _HEAVY_WEIGHT:
         problem = replace(problem, rotation=np.linalg.eigh(measured.adjoint(empty_cells))[1])
     is_pinned = measured.shape[1] > 1 and measured.size >= measured.dim**2
@@ -224,7 +240,8 @@ def solve_interior(problem: VQTProblem) -> Solution:
         return _solve(problem)
     # The data nearly fix the state, so a rough one shows which settings may hold the peak.
     ket = np.linalg.eigh(measured.adjoint(problem.frequencies))[1][:, -1]
-    maxima, working = unmeasured.setting_maxima(np.outer(ket, ket.conj())), np.arange(0)
+    maxima = unmeasured.setting_maxima(np.outer(ket, ket.conj()))
+    working = np.arange(0)
     while True:
         working = np.union1d(working, np.argsort(-maxima)[: _FIRST_WORKING_SET + 2 * len(working)])
         solution = _solve(replace(problem, unmeasured=unmeasured.subset(working)))
@@ -236,7 +253,9 @@ def solve_interior(problem: VQTProblem) -> Solution:
 def _solve(problem: VQTProblem) -> Solution:
     program = _Program(problem)
     iterate = program.start()
-    best, best_gap, best_value = iterate, np.inf, 0.0
+    best = iterate
+    best_gap = np.inf
+    best_value = 0.0
     status: Status = "stopped"
     iterations = stalls = 0
 
@@ -262,7 +281,9 @@ def _solve(problem: VQTProblem) -> Solution:
             gap, value = program.certified_gap(iterate)
             stalls = 0 if gap < 0.9 * best_gap else stalls + 1
             if gap < best_gap and problem.excess(program.state(iterate)) < _ACCEPTED_EXCESS:
-                best, best_gap, best_value = iterate, gap, value
+                best = iterate
+                best_gap = gap
+                best_value = value
             if best_gap < _AIMED_GAP * scale or estimate < 1e-3 * _AIMED_GAP * scale:
                 break
             if stalls >= _STALLS and is_accepted():
@@ -285,7 +306,7 @@ def _advance(program: _Program, iterate: _Point) -> _Point:
     return iterate.moved(corrector, *system.lengths(corrector, fraction))
 
 
-def _inverse_root(matrix: Array) -> Array:
+def _inverse_root(matrix: Matrix) -> Matrix:
     """Return R with R matrix R† = 1."""
     factor, failed = lapack.zpotrf(matrix, lower=True)
     if failed:
@@ -293,5 +314,5 @@ def _inverse_root(matrix: Array) -> Array:
     return lapack.ztrtri(factor, lower=True)[0]
 
 
-def _symmetrise(matrix: Array) -> Array:
+def _symmetrise(matrix: Matrix) -> Matrix:
     return (matrix + dagger(matrix)) / 2

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..._measurement.maps import HVEC, Frame, MeasurementMap, ProcessFrame, ProductMap
-from ..._util import Array
+from ..._util import RealMatrix, Vector
 from ..numerics import conjugate_gradients, dense_solver, fixed_part
 
-Solve = Callable[[Array], Array]
+Solve = Callable[[Vector], Vector]
 
+# The blocks of a process on 4 qubits take 128 MiB, and on 5 they would take 8 GiB.
 _MAX_BLOCK_DIM = 256
 
 
@@ -53,16 +54,17 @@ def _channel_solver(terms: Sequence[tuple[float, MeasurementMap]], ridge: float)
     return _feature_solver(frame, weights, ridge, is_free.ravel())
 
 
-def _block_solver(inputs: Array, weights: Array, ridge: float, is_free: Array) -> Solve:
+def _block_solver(inputs: RealMatrix, weights: Vector, ridge: float, is_free: RealMatrix) -> Solve:
     """Solve exactly, with one small system for each coordinate of the output."""
-    table, free = weights.reshape(len(inputs), -1), is_free.T
+    table = weights.reshape(len(inputs), -1)
+    free = is_free.T
     inverses = np.empty((len(free), len(is_free), len(is_free)))
     for inverse, column, kept in zip(inverses, table.T, free, strict=True):
         rows = np.sqrt(column[column > 0, None]) * inputs[column > 0] * kept
         inverse[:] = np.linalg.inv(rows.T @ rows + ridge * np.eye(len(kept))) * kept
     solution = np.zeros(is_free.shape)
 
-    def solve(vector: Array) -> Array:
+    def solve(vector: Vector) -> Vector:
         nonlocal solution
         # Solving for the change since the last call keeps a large penalty's rounding out.
         image = ridge * solution + inputs.T @ (table * (inputs @ solution))
@@ -73,19 +75,19 @@ def _block_solver(inputs: Array, weights: Array, ridge: float, is_free: Array) -
     return solve
 
 
-def _feature_solver(frame: Frame, weights: Array, ridge: float, free: Array | int = 1) -> Solve:
-    def product(vector: Array) -> Array:
+def _feature_solver(frame: Frame, weights: Vector, ridge: float, free: Vector | int = 1) -> Solve:
+    def product(vector: Vector) -> Vector:
         return ridge * vector + frame.features_transpose(weights * frame.features(vector))
 
     return _warm_solver(product, free / (ridge + frame.gram_diagonal(weights)))
 
 
 def _general_solver(
-    terms: Sequence[tuple[float, MeasurementMap]], ridge: float, free: Array | int = 1
+    terms: Sequence[tuple[float, MeasurementMap]], ridge: float, free: Vector | int = 1
 ) -> Solve:
     terms = [(penalty, term) for penalty, term in terms if term.size]
 
-    def product(vector: Array) -> Array:
+    def product(vector: Vector) -> Vector:
         parts = (penalty * term.apply_transpose(term.apply(vector)) for penalty, term in terms)
         return sum(parts, start=ridge * vector)
 
@@ -93,11 +95,11 @@ def _general_solver(
     return _warm_solver(product, np.asarray(free / (ridge + diagonal)))
 
 
-def _warm_solver(product: Solve, inverse: Array) -> Solve:
+def _warm_solver(product: Solve, inverse: Vector) -> Solve:
     """Return conjugate gradients, preconditioned by the diagonal ``inverse``, whose zeros hold."""
     solution = np.zeros(inverse.size)
 
-    def solve(vector: Array) -> Array:
+    def solve(vector: Vector) -> Vector:
         nonlocal solution
         # Solving for the change since the last call makes the error shrink as ADMM converges.
         residual = vector - product(solution)

@@ -1,4 +1,7 @@
-"""The VQT and VQT∞ problems, and the certificates by which every engine is judged."""
+"""The VQT and VQT∞ problems, and the certificates by which every engine is judged.
+
+They are those of Gonçalves et al., Phys. Rev. A 87, 052140 (2013), sections 2 and 4.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._measurement.maps import HVEC, MeasurementMap
-from ..._util import Array, dagger, inner, project_to_simplex
+from ..._util import Matrix, RealMatrix, Table, Vector, dagger, inner, project_to_simplex
 from ..numerics import fixed_part, on_inputs
 
 # The tie-break's weight on purity, relative to the size of an unmeasured effect.
@@ -26,13 +29,13 @@ class VQTProblem:
 
     measured: MeasurementMap
     unmeasured: MeasurementMap
-    frequencies: Array
-    scales: Array
+    frequencies: Table
+    scales: Table
     minimax: bool
     max_tolerance: float | None
     tie_break: bool
     # A unitary to work in. Rounding spares tiny eigenvalues only if their vectors are axes.
-    rotation: Array | None = None
+    rotation: Matrix | None = None
 
     @property
     def has_peak(self) -> bool:
@@ -40,13 +43,13 @@ class VQTProblem:
         return self.minimax and self.unmeasured.size > 0
 
     @cached_property
-    def weights(self) -> Array:
+    def weights(self) -> Table:
         """1 / scale, and 0 for the effects that :attr:`face` holds at probability zero."""
         free = self.scales > _ZERO_SCALE
         return np.divide(1, self.scales, out=np.zeros(self.scales.shape), where=free)
 
     @cached_property
-    def face(self) -> Array | None:
+    def face(self) -> Matrix | None:
         """Columns that span the support left by effects of scale zero, or else the frame."""
         if self.weights.all():
             return self.rotation
@@ -54,7 +57,7 @@ class VQTProblem:
         return vectors[:, values <= 1e-10 * values[-1]]
 
     @cached_property
-    def linear_cost(self) -> Array:
+    def linear_cost(self) -> Matrix:
         """The traceless part of plain VQT's sum of unmeasured effects; the rest is constant."""
         dim = self.measured.dim
         total = np.zeros((dim, dim), complex) if self.minimax else self.unmeasured.effect_sum()
@@ -76,58 +79,60 @@ class VQTProblem:
         return _TIE_BREAK_WEIGHT * self.cost_scale if self.tie_break else 0.0
 
     @cached_property
-    def equalities(self) -> tuple[Array, Array]:
+    def equalities(self) -> tuple[RealMatrix, Vector]:
         """Independent rows on the face, and their values, that fix the trace or the marginal."""
         inputs = self.measured.inputs
         left, sizes, right = np.linalg.svd(self._marginal_rows, full_matrices=False)
         kept = sizes > 1e-6 * sizes[0]
         return right[kept], (np.eye(inputs).ravel() / inputs @ left)[kept] / sizes[kept]
 
-    def marginal_force(self, force: Array) -> Array:
-        """Return the traceless Λ ⊗ I that is nearest, on the face, to these plain coordinates."""
+    def marginal_force(self, force: Vector) -> Matrix:
+        """Return the traceless Λ ⊗ I that is nearest, on the face, to these hvec coordinates."""
         nearest = on_inputs(
             np.linalg.lstsq(self._marginal_rows.T, force, 1e-6)[0], self.measured.dim
         )
         return HVEC.matrix(fixed_part(nearest, self.measured.inputs))
 
     @cached_property
-    def _marginal_rows(self) -> Array:
-        units, dim = np.eye(self.measured.inputs**2), self.measured.dim
+    def _marginal_rows(self) -> RealMatrix:
+        units = np.eye(self.measured.inputs**2)
+        dim = self.measured.dim
         return HVEC.of(self.on_face(np.array([HVEC.matrix(on_inputs(u, dim)) for u in units])))
 
-    def on_face(self, matrices: Array) -> Array:
+    def on_face(self, matrices: Matrix) -> Matrix:
         """Restrict operators to the face."""
         return matrices if self.face is None else dagger(self.face) @ matrices @ self.face
 
-    def off_face(self, state: Array) -> Array:
+    def off_face(self, state: Matrix) -> Matrix:
         """Embed a state of the face in the whole space."""
         return state if self.face is None else self.face @ state @ dagger(self.face)
 
-    def tolerances(self, state: Array) -> Array:
+    def tolerances(self, state: Matrix) -> Table:
         """Return the smallest Δ that the state allows."""
         return self.weights * np.abs(self.measured.forward(state) - self.frequencies)
 
-    def peak(self, state: Array) -> float:
+    def peak(self, state: Matrix) -> float:
         """Return the largest unmeasured probability if that is the cost, and otherwise 0."""
         return float(self.unmeasured.setting_maxima(state).max()) if self.has_peak else 0.0
 
-    def objective(self, state: Array) -> float:
+    def objective(self, state: Matrix) -> float:
         """Return the paper's objective."""
         cost = self.peak(state) if self.minimax else inner(self.unmeasured.effect_sum(), state)
         return float(self.tolerances(state).sum()) + cost
 
-    def upper_bound(self, state: Array, peak: float) -> float:
+    def upper_bound(self, state: Matrix, peak: float) -> float:
         """Return what the engines minimise: the objective and tie-break, less constants."""
         smooth = inner(self.linear_cost, state) + self.purity_weight / 2 * inner(state, state)
         return float(self.tolerances(state).sum()) + peak + smooth
 
-    def lower_bound(self, multipliers: Array, peak_mixture: Array | float) -> float:
+    def lower_bound(self, multipliers: Table, peak_mixture: Matrix | float) -> float:
         """Return the dual value, a lower bound on :meth:`upper_bound` at every feasible state.
 
         ``peak_mixture`` is a convex combination of unmeasured effects, or 0 with no peak, plus
         for a channel any traceless Λ ⊗ I.
         """
-        weights, overshoot = self.weights, 0.0
+        weights = self.weights
+        overshoot = 0.0
         if self.max_tolerance is None:
             multipliers = np.clip(multipliers, -weights, weights)
         else:
@@ -141,7 +146,7 @@ class VQTProblem:
             least = spectrum @ (values + self.purity_weight / 2 * spectrum)
         return float(least) - inner(multipliers, self.frequencies) - overshoot
 
-    def refuted_by(self, multipliers: Array) -> bool:
+    def refuted_by(self, multipliers: Table) -> bool:
         """Whether these multipliers prove that no state is within ``max_tolerance``."""
         if self.max_tolerance is None:
             return False
@@ -149,7 +154,7 @@ class VQTProblem:
         allowed = (self.max_tolerance + 1e-9) * inner(np.abs(multipliers), self.scales)
         return bool(least - inner(multipliers, self.frequencies) > allowed)
 
-    def excess(self, state: Array) -> float:
+    def excess(self, state: Matrix) -> float:
         """Return how far the largest tolerance is above ``max_tolerance``."""
         if self.max_tolerance is None:
             return 0.0

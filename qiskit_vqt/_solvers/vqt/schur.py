@@ -7,10 +7,12 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..._measurement.maps import HVEC, MeasurementMap, ProductMap
-from ..._util import Array, dagger, run_pair
+from ..._util import Mask, Matrix, RealMatrix, Table, Vector, dagger, run_pair
 from .problem import VQTProblem
 
+# A row this much heavier than the rest would leave them 7 digits; early on, more may go.
 _STIFF, _EARLY = 1e9, 1e3
+# This many rows of the Gram matrix stay in the cache.
 _STRIP = 32
 # From this many entries, rows go through their map's fast transform, and are not formed.
 _MANY_ENTRIES = 2**20
@@ -19,7 +21,7 @@ _MANY_ENTRIES = 2**20
 def has_fast_rows(problem: VQTProblem) -> bool:
     """Whether the effects are many, and have a fast transform."""
     measured = problem.measured
-    count = measured.size + problem.unmeasured.size * problem.has_peak
+    count = measured.size + (problem.unmeasured.size if problem.has_peak else 0)
     if not (isinstance(measured, ProductMap) and problem.weights.all()):
         return False
     is_many = count * measured.dim**2 >= _MANY_ENTRIES
@@ -27,18 +29,20 @@ def has_fast_rows(problem: VQTProblem) -> bool:
 
 
 class EffectRows:
-    """Some of a map's effects, each times its scale, in the plain coordinates of the face."""
+    """Some of a map's effects, each times its scale, in the hvec coordinates of the face."""
 
-    def __init__(self, problem: VQTProblem, measured: MeasurementMap, scales: Array) -> None:
-        self.measured, self.is_fast = measured, has_fast_rows(problem)
-        self._problem, self._cells = problem, np.flatnonzero(scales)
+    def __init__(self, problem: VQTProblem, measured: MeasurementMap, scales: Table) -> None:
+        self.measured = measured
+        self.is_fast = has_fast_rows(problem)
+        self._problem = problem
+        self._cells = np.flatnonzero(scales)
         self._scales = scales.take(self._cells)
-        self._formed: dict[int, Array] = {}
+        self._formed: dict[int, Vector] = {}
 
     def __len__(self) -> int:
         return len(self._cells)
 
-    def times(self, point: Array) -> Array:
+    def times(self, point: Vector) -> Vector:
         """Return each row's product with the point."""
         if not self.is_fast:
             return self.matrix @ point
@@ -46,29 +50,29 @@ class EffectRows:
         point = point if rotation is None else _turned(point, dagger(rotation))
         return self._scales * self.measured.forward_hvec(point).take(self._cells)
 
-    def combined(self, weights: Array) -> Array:
+    def combined(self, weights: Vector) -> Vector:
         """Return the weighted sum of the rows."""
         if not self.is_fast:
             return weights @ self.matrix
         total = self.measured.adjoint_hvec(self._table(weights * self._scales))
         return _turned(total, self._problem.rotation)
 
-    def squares(self, weights: Array) -> Array:
+    def squares(self, weights: Vector) -> Table:
         """Return the table of weights on the squares of the unscaled effects."""
         return self._table(weights * self._scales**2)
 
     @cached_property
-    def norms(self) -> Array:
+    def norms(self) -> Vector:
         """About the squared length of each row."""
         return self._scales**2 if self.is_fast else np.einsum("ij,ij->i", self.matrix, self.matrix)
 
     @cached_property
-    def matrix(self) -> Array:
+    def matrix(self) -> RealMatrix:
         """The rows themselves."""
         effects = self._problem.on_face(self.measured.effects()[self._cells])
         return self._scales[:, None] * HVEC.of(effects)
 
-    def some(self, is_wanted: Array) -> Array:
+    def some(self, is_wanted: Mask) -> RealMatrix:
         """Return these rows, without forming the others if the map is fast."""
         if not self.is_fast:
             return self.matrix[is_wanted]
@@ -78,28 +82,31 @@ class EffectRows:
                 self._formed[index] = self.combined(1.0 * (np.arange(len(self)) == index))
         return np.array([self._formed[index] for index in wanted])
 
-    def _table(self, values: Array) -> Array:
+    def _table(self, values: Vector) -> Table:
         table = np.zeros(self.measured.size)
         table[self._cells] = values
         return table.reshape(self.measured.shape)
 
 
 def schur_factor(
-    hessian: Array,
-    terms: Sequence[tuple[EffectRows, Array, Array | None]],
+    hessian: RealMatrix,
+    terms: Sequence[tuple[EffectRows, Vector, Vector | None]],
     problem: VQTProblem,
     least: float,
-) -> Array:
+) -> RealMatrix:
     """Return the triangle R with RᵀR = hessian + Σ weight (row - centre)² + the tie-break's part.
 
     Each term has rows, their weights, and a centre or None. ``least`` is about the hessian's least
     eigenvalue: while it is large, there is little that rounding can hide.
     """
-    schur, stiff_rows, tables = hessian.T, [], []
+    schur = hessian.T
+    stiff_rows = []
+    tables = []
     for rows, weights, centre in terms:
         # Squaring the rows of effects that fit exactly would round all the rest away; QR does not.
         stiff = weights * rows.norms > _STIFF * max(problem.cost_scale, _EARLY * least)
-        shift, soft = 0.0 if centre is None else centre, np.where(stiff, 0, weights)
+        shift = 0.0 if centre is None else centre
+        soft = np.where(stiff, 0, weights)
         if stiff.any():
             stiff_rows.append(np.sqrt(weights[stiff, None]) * (rows.some(stiff) - shift))
         if rows.is_fast:
@@ -124,9 +131,9 @@ def schur_factor(
 
 
 def _add_gram(
-    total: Array, tables: Sequence[tuple[MeasurementMap, Array]], rotation: Array | None
+    total: RealMatrix, tables: Sequence[tuple[MeasurementMap, Table]], rotation: Matrix | None
 ) -> None:
-    """Add Σ weight × effect effectᵀ in plain coordinates, for maps of one family."""
+    """Add Σ weight × effect effectᵀ in hvec coordinates, for maps of one frame."""
     maps = [(each, table) for each, table in tables if isinstance(each, ProductMap)]
     frame = maps[0][0].frame
     gram = np.zeros((frame.num_features,) * 2)
@@ -134,7 +141,7 @@ def _add_gram(
         each.add_feature_gram(gram, table)
     size = maps[0][0].dim ** 2
 
-    def in_hvec(rows: Array) -> Array:
+    def in_hvec(rows: RealMatrix) -> Vector:
         return _turned(frame.coordinates.to_hvec(frame.features_transpose(rows)), rotation)
 
     def across(strip: slice) -> None:
@@ -152,11 +159,13 @@ def _add_gram(
         )
 
 
-def _turned(hvec: Array, rotation: Array | None) -> Array:
-    """Return frame† H frame for each H, from and in plain coordinates, by real products."""
+def _turned(hvec: Vector, rotation: Matrix | None) -> Vector:
+    """Return U† H U for each H and this rotation U, in hvec coordinates, by real products."""
     if rotation is None:
         return hvec
-    dim, real, imag = len(rotation), rotation.real, rotation.imag
+    dim = len(rotation)
+    real = rotation.real
+    imag = rotation.imag
     squares = hvec.reshape(-1, dim, dim)
     pairs = np.concatenate([squares, squares.swapaxes(1, 2)], axis=2).reshape(-1, 2 * dim)
     right = np.concatenate([np.hstack([real, imag]), np.hstack([imag, -real])])
@@ -164,13 +173,14 @@ def _turned(hvec: Array, rotation: Array | None) -> Array:
     return (right[:dim].reshape(2 * dim, dim).T @ half).reshape(hvec.shape)
 
 
-def cone_hessian(left: Array, right: Array) -> Array:
-    """Return H ↦ (left H right + right H left) / 2 as a matrix on plain coordinates."""
+def cone_hessian(left: Matrix, right: Matrix) -> RealMatrix:
+    """Return H ↦ (left H right + right H left) / 2 as a matrix on hvec coordinates."""
     dim = len(left)
     first = np.array([left.real, right.real, left.imag, right.imag]).transpose(1, 2, 0) / 2
     second = np.array([right.T, left.T]).reshape(2, -1)
     on_real, on_imag = np.vstack([second.real, -second.imag]), np.vstack([second.imag, second.real])
-    hessian, step = np.empty((dim,) * 4), max(1, _STRIP**3 // dim**3)
+    hessian = np.empty((dim,) * 4)
+    step = max(1, _STRIP**3 // dim**3)
     for start in range(0, dim, step):
         piece = first[start : start + step].reshape(-1, 4)
         real, imag = ((piece @ each).reshape(-1, dim, dim, dim) for each in (on_real, on_imag))

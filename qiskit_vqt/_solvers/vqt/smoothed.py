@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._util import Array, inner
+from ..._util import Matrix, Table, inner
 from ..likelihood import Constraints, Loss, SmoothProblem, solve_factored
 from .problem import VQTProblem
 
+# Smaller problems go to the interior-point method, or take ADMM no time.
 _LEAST_DIM = 64
 # The corners' widths, in units of each frequency's shot noise, and the steps spent on each.
 _STAGES = ((1.0, 12), (0.2, 12), (0.05, 25), (0.01, 50), (0.002, 50))
@@ -20,26 +21,26 @@ _STAGES = ((1.0, 12), (0.2, 12), (0.05, 25), (0.01, 50), (0.002, 50))
 class WarmStart(NamedTuple):
     """A state, the multipliers of its measured probabilities, and the steps that found them."""
 
-    state: Array
-    multipliers: Array
+    state: Matrix
+    multipliers: Table
     iterations: int
 
 
 class _Huber(Loss):
     """Σ weight |p - f|, quadratic within ``widths`` of f. No p is negative, so f = 0 is smooth."""
 
-    def __init__(self, frequencies: Array, weights: Array, widths: Array) -> None:
+    def __init__(self, frequencies: Table, weights: Table, widths: Table) -> None:
         super().__init__(frequencies, weights)
         self._widths = widths
         self._centres = np.where(frequencies > 0, frequencies, -widths)
 
-    def __call__(self, probabilities: Array) -> tuple[float, Array]:
+    def __call__(self, probabilities: Table) -> tuple[float, Table]:
         misfit = probabilities - self._centres
         signs = np.clip(misfit / self._widths, -1, 1)
         gradient = self.weights * signs
         return inner(gradient, misfit - signs * self._widths / 2), gradient
 
-    def best_rate(self, probabilities: Array) -> float:
+    def best_rate(self, probabilities: Table) -> float:
         return 1.0
 
 

@@ -1,6 +1,6 @@
 """Whether settings agree on the parameters that they share, at any size and with no refits.
 
-Each setting's shots are dealt into two halves. What no matrix explains of the first half is a
+Each setting's shots are split into two halves. What no matrix explains of the first half is a
 score, which the second half then meets with a mean of exactly zero if one state gave them all.
 """
 
@@ -12,9 +12,10 @@ from scipy.special import ndtr
 from ..._data import ObservationTable
 from ..._measurement.maps import MeasurementMap, ProductMap
 from ..._solvers.numerics import conjugate_gradients
-from ..._util import Array, inner, progress_bar
+from ..._util import Mask, Table, Vector, inner, progress_bar
 from ..splitting import split_shots
 
+# In standard deviations: one row in 30,000 does so by chance.
 _STANDS_OUT = 4
 
 
@@ -23,8 +24,8 @@ class Consistency:
     """The p-value, each row's total variation distance from the others, and who stands out."""
 
     p_value: float
-    distances: Array
-    stands_out: Array
+    distances: Vector
+    stands_out: Mask
 
 
 def has_redundancy(measured: MeasurementMap, rate_known: bool = True) -> bool:
@@ -33,7 +34,7 @@ def has_redundancy(measured: MeasurementMap, rate_known: bool = True) -> bool:
     return rows * max(1, outcomes - 1) > measured.num_parameters() + (not rate_known)
 
 
-def consistency(observations: ObservationTable, expected: Array) -> Consistency | None:
+def consistency(observations: ObservationTable, expected: Table) -> Consistency | None:
     """Test whole settings; None if those of two shots or more share no parameter.
 
     ``expected`` is any state's table. It only centres the counts, for the variance.
@@ -47,7 +48,8 @@ def consistency(observations: ObservationTable, expected: Array) -> Consistency 
     )
     if not (rows.size and has_redundancy(measured)):
         return None
-    halves, expected = halves[:, rows], expected[rows]
+    halves = halves[:, rows]
+    expected = expected[rows]
     shots = halves.sum(axis=2, keepdims=True)
     weights = shots.prod(axis=0) / shots.sum(axis=0)
     residuals = halves / shots - expected
@@ -62,11 +64,11 @@ def consistency(observations: ObservationTable, expected: Array) -> Consistency 
     return Consistency(float(ndtr(-statistic)), distances, stands_out)
 
 
-def _unexplained(measured: MeasurementMap, weights: Array, table: Array) -> Array:
+def _unexplained(measured: MeasurementMap, weights: Table, table: Table) -> Table:
     """Return the residual of the weighted least-squares fit by any Hermitian matrix."""
     with progress_bar("Consistency") as bar:
 
-        def gram(point: Array) -> Array:
+        def gram(point: Vector) -> Vector:
             bar.update()
             return measured.apply_transpose(weights * measured.apply(point))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..._data import ObservationTable
-from ..._util import Array, ConvergenceError, blas_threads_for
+from ..._util import ConvergenceError, Mask, Matrix, Table, Vector, blas_threads_for
 from ..readout import REJECTION_LEVEL, rarity_p_value, with_likeliest_rates
 from .consistency import consistency, has_redundancy
 from .refits import SUSPECT, Refits, deviance_accuracy
@@ -15,12 +15,15 @@ NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradic
 _NO_POWER = "with so few shots in a setting it has no power at this size"
 _NO_PROFILE = "above 10 qubits it cannot tell a misfit from uncertain readout errors"
 _NOT_CONVERGED = "the fits that it rests on did not converge"
+# These know the deviance's spread to 15% and to 27%. Past 10 qubits each takes minutes.
 _REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
 # From these dimensions a fit follows the noise so closely that refits give p-values near 1.
 _LARGE_DIM, _LARGE_CHOI_DIM = 128, 64
+# At large sizes the refits only guard positivity, so they get little of the risk.
 _REFITS_SHARE = 0.05
 # A row carries the misfit if it is this many of shot noise's standard deviations above the rest.
 _STANDS_OUT = 3
+# Keeps the report's row to one line.
 _MAX_NAMED_ROWS = 5
 
 
@@ -40,11 +43,11 @@ class FitTest:
     is_weak: bool = False
 
 
-def fit_test(observations: ObservationTable, near: Array) -> FitTest:
+def fit_test(observations: ObservationTable, near: Matrix) -> FitTest:
     """Test the pooled counts against the likeliest state, and the repeats against each other."""
     if observations.shots is None:
         return FitTest()
-    with blas_threads_for(observations.measured.dim):
+    with blas_threads_for(observations.dim):
         test = _test_with_readout(observations.independent, near)
     if (repeats := observations.agreement) is None:
         return test
@@ -62,12 +65,12 @@ def fit_test(observations: ObservationTable, near: Array) -> FitTest:
     return FitTest(min(p_value, repeats.p_value), misfit, _largest(sizes))
 
 
-def _test_with_readout(observations: ObservationTable, near: Array) -> FitTest:
+def _test_with_readout(observations: ObservationTable, near: Matrix) -> FitTest:
     """Test the counts with the calibration's rates and, if they fail, with any that it allows."""
     test = _test(observations, near)
     is_suspect = test.p_value is not None and test.p_value < SUSPECT
     if is_suspect and not observations.model.is_exact:
-        if observations.measured.dim > _MAX_REFITTED_DIM:
+        if observations.dim > _MAX_REFITTED_DIM:
             test = FitTest(reason=_NO_PROFILE) if _is_rejected(test.p_value) else test
         else:
             lenient = _test(*with_likeliest_rates(observations, near))
@@ -78,7 +81,7 @@ def _test_with_readout(observations: ObservationTable, near: Array) -> FitTest:
     return test
 
 
-def _test(observations: ObservationTable, near: Array) -> FitTest:
+def _test(observations: ObservationTable, near: Matrix) -> FitTest:
     return (
         _test_large(observations, near)
         if _is_large(observations)
@@ -88,16 +91,12 @@ def _test(observations: ObservationTable, near: Array) -> FitTest:
 
 def _is_large(observations: ObservationTable) -> bool:
     least = _LARGE_DIM if observations.measured.inputs == 1 else _LARGE_CHOI_DIM
-    return observations.measured.dim >= least and observations.measured.shape[1] > 1
+    return observations.dim >= least and observations.measured.shape[1] > 1
 
 
-def _test_refits(observations: ObservationTable, near: Array) -> tuple[FitTest, Refits | None]:
+def _test_refits(observations: ObservationTable, near: Matrix) -> tuple[FitTest, Refits | None]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
-    count = (
-        _FEWER_REFITS
-        if _is_large(observations) or observations.measured.dim >= _LARGE_DIM
-        else _REFITS
-    )
+    count = _FEWER_REFITS if _is_large(observations) or observations.dim >= _LARGE_DIM else _REFITS
     try:
         refits = Refits(observations, near, count)
         p_value = refits.p_value(refits.observed.deviance)
@@ -118,10 +117,12 @@ def _test_refits(observations: ObservationTable, near: Array) -> tuple[FitTest, 
     return _verdict(p_value, excess, stands_out), refits
 
 
-def _test_large(observations: ObservationTable, near: Array) -> FitTest:
+def _test_large(observations: ObservationTable, near: Matrix) -> FitTest:
     """Test the shared parameters. Refits keep a small share of the risk, for positivity."""
-    expected, test, refits = observations.expected(near), FitTest(reason=NO_REDUNDANCY), None
-    if observations.measured.dim <= _MAX_REFITTED_DIM:
+    expected = observations.expected(near)
+    test = FitTest(reason=NO_REDUNDANCY)
+    refits = None
+    if observations.dim <= _MAX_REFITTED_DIM:
         test, refits = _test_refits(observations, near)
     if test.p_value is not None:
         test = replace(test, p_value=min(1.0, test.p_value / _REFITS_SHARE))
@@ -139,10 +140,11 @@ def _test_large(observations: ObservationTable, near: Array) -> FitTest:
 
 
 def _notices_wrong_labels(
-    observations: ObservationTable, expected: Array, refits: Refits | None
+    observations: ObservationTable, expected: Table, refits: Refits | None
 ) -> bool:
     """Whether simulated counts fail once a tenth of their rows are those of other settings."""
-    rng, table = np.random.default_rng(0), expected.copy()
+    rng = np.random.default_rng(0)
+    table = expected.copy()
     for row in rng.choice(len(table), -(-len(table) // 10), replace=False):
         others = expected[rng.integers(len(table), size=8)]
         table[row] = others[np.abs(others - expected[row]).sum(axis=1).argmax()]
@@ -162,7 +164,7 @@ def _is_rejected(p_value: float | None) -> bool:
     return p_value is not None and p_value < REJECTION_LEVEL
 
 
-def _verdict(p_value: float, squares: Array, stands_out: Array) -> FitTest:
+def _verdict(p_value: float, squares: Vector, stands_out: Mask) -> FitTest:
     """Return the test, given each row's squared distance beyond shot noise."""
     rows = np.flatnonzero(stands_out & (squares > 0) & _is_rejected(p_value))
     worst = _largest({int(row): float(np.sqrt(squares[row])) for row in rows})

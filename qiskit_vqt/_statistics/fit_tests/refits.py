@@ -1,4 +1,8 @@
-"""The deviance of the likeliest state, and its law from refits of counts drawn from that state."""
+"""The deviance of the likeliest state, and its law from refits of counts drawn from that state.
+
+The deviance is 2 Σ n log(n / Np). This is a parametric bootstrap of the likelihood-ratio test, as
+Wilks' χ² law fails at the boundary (Scholten and Blume-Kohout, New J. Phys. 20, 023050 (2018)).
+"""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -10,7 +14,7 @@ from scipy.special import stdtr
 from ..._data import ObservationTable
 from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution
-from ..._util import Array, ConvergenceError, progress_bar, run_pair
+from ..._util import ConvergenceError, Matrix, Table, Vector, progress_bar, run_pair
 
 # Half of what one degree of freedom adds to the deviance's spread.
 _LEAST_SPREAD = 0.2
@@ -26,8 +30,8 @@ class Fitted(NamedTuple):
     """The likeliest state's deviance, its frequencies, and each row's distance from them."""
 
     deviance: float
-    expected: Array
-    distances: Array
+    expected: Table
+    distances: Vector
 
 
 class Refits:
@@ -37,8 +41,9 @@ class Refits:
     or it is the fit of the data themselves, ``ConvergenceError`` is raised.
     """
 
-    def __init__(self, observations: ObservationTable, near: Array, count: int) -> None:
-        self._seen, self._rng = observations, np.random.default_rng(0)
+    def __init__(self, observations: ObservationTable, near: Matrix, count: int) -> None:
+        self._seen = observations
+        self._rng = np.random.default_rng(0)
         self._best = _likeliest(observations, near)
         if self._best.status != "optimal":
             raise ConvergenceError("the likeliest state was not found.")
@@ -89,12 +94,12 @@ def deviance_accuracy(observations: ObservationTable) -> float:
     return float(0.2 * np.sqrt(observations.measured.size))
 
 
-def _roots(fits: Sequence[Fitted]) -> Array:
+def _roots(fits: Sequence[Fitted]) -> Vector:
     # The extra 1 keeps a deviance of zero, as when the data always fit, from having no spread.
     return np.cbrt([1 + each.deviance for each in fits])
 
 
-def _likeliest(observations: ObservationTable, near: Array | Solution) -> Solution:
+def _likeliest(observations: ObservationTable, near: Matrix | Solution) -> Solution:
     aim = deviance_accuracy(observations) / (2 * observations.exposure)
     problem = SmoothProblem(observations.measured, observations.loss())
     return solve_factored(problem, float(np.clip(aim, 1e-12, 1e-2)), near)

@@ -1,16 +1,14 @@
 """What every interval needs of its level and its data."""
 
-from typing import Any
-
 from ..._data import ObservationTable
 from ..._util import InvalidDataError, number
 
 
-def checked_confidence(confidence: Any) -> float:
+def checked_confidence(confidence: object) -> float:
     """Return a confidence level that is strictly between 0 and 1."""
-    if not 0 < number(confidence, "confidence") < 1:
+    if not 0 < (level := number(confidence, "confidence")) < 1:
         raise InvalidDataError(f"confidence is {confidence}; expected a value between 0 and 1.")
-    return float(confidence)
+    return level
 
 
 def why_not_counts(observations: ObservationTable) -> str | None:

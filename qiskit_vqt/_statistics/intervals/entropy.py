@@ -1,4 +1,12 @@
-"""A confidence interval for the true entropy. docs/statistics.md has the proofs."""
+"""A confidence interval for the true entropy. docs/statistics.md has the proofs.
+
+The e-value of the fidelity interval shows that tr Rρ ≥ g, here with ratios that earlier folds of
+the shots chose (Wasserman et al., PNAS 117, 16880 (2020)). Gibbs' variational principle gives
+
+    S(ρ) ≤ ln tr exp(βR) - βg   for every β ≥ 0.
+
+The lower end comes from an upper bound on the purity.
+"""
 
 from dataclasses import replace
 
@@ -12,8 +20,11 @@ from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._solvers.numerics import without_marginal_term
 from ..._util import (
     MAX_FULL_RANK_DIM,
-    Array,
+    Indices,
     InvalidDataError,
+    Matrix,
+    Table,
+    Vector,
     blas_threads_for,
     from_spectrum,
     inner,
@@ -27,10 +38,11 @@ from ..splitting import split_shots
 from .conditions import checked_confidence, why_not_counts
 from .purity import LinearEstimate
 
-# The shots are dealt into hands of these shares. Each settles bets that the earlier ones chose.
+# The shots are split into folds of these shares. Each evaluates ratios that the earlier ones chose.
 _FOLDS = (0.3, 0.3, 0.4)
-# The weights on entropy of the fits that are bet on and against, times √counts.
+# The weights on entropy of the fits that are tested against each other, times √counts.
 _WEIGHTS = (0.2, 0.6, 1.5, 6.0)
+# Each fit is tested against the next one or two, which have more entropy.
 _TESTED_PAIRS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
 # How far, in nats of entropy, those fits may be from their optimum.
 _SLACK = 5e-3
@@ -47,13 +59,24 @@ def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, f
     0 unless nearly every parameter of a state was measured. For a process, it is the entropy of the
     Choi state.
 
+    Args:
+        data: Data with shots.
+        confidence: Between 0 and 1.
+
+    Returns:
+        The two ends. They are the whole range, with a warning, if no state explains the counts.
+
+    Raises:
+        InvalidDataError: If the shots are not known, or there are over 10 qubits.
+
     >>> data = TomographyData.from_counts({letter: {"0": 500, "1": 500} for letter in "ZXY"})
     >>> [round(end, 1) for end in entropy_bounds(data)]
     [1.0, 1.0]
 
     It costs a few likelihood fits of full rank, and goes up to 10 qubits.
     """
-    observations, level = observations_of(data), checked_confidence(confidence)
+    observations = observations_of(data)
+    level = checked_confidence(confidence)
     if reason := why_no_entropy_bounds(observations):
         raise InvalidDataError(f"there is no entropy interval: {reason}")
     bounds = entropy_interval(observations, level)
@@ -64,12 +87,12 @@ def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, f
 
 def whole_range(observations: ObservationTable) -> tuple[float, float]:
     """Return the interval that says nothing."""
-    return 0.0, float(np.log2(observations.measured.dim))
+    return 0.0, float(np.log2(observations.dim))
 
 
 def why_no_entropy_bounds(observations: ObservationTable) -> str | None:
     """Return the reason that the interval does not apply, if there is one."""
-    if observations.measured.dim > MAX_FULL_RANK_DIM:
+    if observations.dim > MAX_FULL_RANK_DIM:
         return "it needs fits of full rank, which stop at 10 qubits. A marginal has one."
     return why_not_counts(observations)
 
@@ -78,8 +101,9 @@ def entropy_interval(
     observations: ObservationTable, confidence: float
 ) -> tuple[float, float] | None:
     """Return the interval, for data that it applies to; None if its ends cross."""
-    risk, lower = 1 - confidence, 0.0
-    with blas_threads_for(observations.measured.dim):
+    risk = 1 - confidence
+    lower = 0.0
+    with blas_threads_for(observations.dim):
         # The design alone decides whether there is a lower end to spend half of the risk on.
         if estimate := LinearEstimate.of(observations.independent):
             risk /= 2
@@ -101,12 +125,15 @@ def _least_entropy(purity: float) -> float:
 
 
 def _upper_end(observations: ObservationTable, risk: float) -> float:
-    measured, outcomes = observations.measured, observations.measured.shape[1]
-    folds, known = _folds(observations), None
+    measured = observations.measured
+    outcomes = observations.measured.shape[1]
+    folds = _folds(observations)
+    known = None
     calibration_risk = shot_noise_risk(observations, risk / len(_TESTED_PAIRS))
     log_ratios = np.full(len(_TESTED_PAIRS), np.log(risk / len(_TESTED_PAIRS) - calibration_risk))
-    mean_weights, tested_shots = np.zeros((len(_TESTED_PAIRS), *measured.shape)), 0
-    with progress_bar("Entropy bounds", len(folds) - 1, "hand") as bar:
+    mean_weights = np.zeros((len(_TESTED_PAIRS), *measured.shape))
+    tested_shots = 0
+    with progress_bar("Entropy bounds", len(folds) - 1, "fold") as bar:
         for turn, fold in enumerate(folds[1:], 1):
             if not (training := _observed(observations, folds[:turn].sum(axis=0))):
                 continue
@@ -145,19 +172,20 @@ def _upper_end_of_shared_shots(observations: ObservationTable, risk: float) -> f
         observations.frequencies * observations.shots, observations.shots, risk / measured.size
     )
 
-    def bound(weights: Array) -> tuple[float, Array]:
+    def bound(weights: Table) -> tuple[float, Vector]:
         values, vectors = np.linalg.eigh(measured.adjoint(weights.reshape(measured.shape)))
         log_trace = log_sum_exp(values)
         gradient = measured.forward(from_spectrum(np.exp(values - log_trace), vectors)) - limits
         return log_trace - inner(weights, limits), gradient.ravel()
 
-    start, options = np.zeros(measured.size), {"maxfun": _MAX_GIBBS_STEPS}
+    start = np.zeros(measured.size)
+    options = {"maxfun": _MAX_GIBBS_STEPS}
     best = minimize(bound, start, jac=True, bounds=Bounds(0, _MAX_GIBBS_WEIGHT), options=options)
     return min(float(best.fun), float(np.log(measured.dim)))
 
 
-def _balanced(measured: MeasurementMap, weights: Array, fits: list[Array] | None) -> Array:
-    """Return the staked effects, less a part whose mean is zero in every channel."""
+def _balanced(measured: MeasurementMap, weights: Table, fits: list[Matrix] | None) -> Matrix:
+    """Return the weighted sum of the effects, less a part whose mean is zero in every channel."""
     matrix = measured.adjoint(weights)
     if measured.inputs == 1 or fits is None:
         return matrix
@@ -165,7 +193,7 @@ def _balanced(measured: MeasurementMap, weights: Array, fits: list[Array] | None
     return without_marginal_term(matrix, vectors * np.sqrt(np.maximum(values, 0)), measured.inputs)
 
 
-def _folds(observations: ObservationTable) -> Array:
+def _folds(observations: ObservationTable) -> Indices:
     assert observations.shots is not None
     counts = np.rint(observations.frequencies * observations.shots).astype(np.int64)
     if counts.shape[1] == 1 and observations.rate_known:
@@ -176,7 +204,7 @@ def _folds(observations: ObservationTable) -> Array:
     return split_shots(counts, _FOLDS)
 
 
-def _observed(observations: ObservationTable, counts: Array) -> ObservationTable | None:
+def _observed(observations: ObservationTable, counts: Indices) -> ObservationTable | None:
     """Return some of the counts as data of their own, unless there are none."""
     hits = counts[:, : observations.measured.shape[1]]
     if not hits.any():
@@ -190,9 +218,9 @@ def _observed(observations: ObservationTable, counts: Array) -> ObservationTable
     return replace(observations, frequencies=hits / shots, shots=shots)
 
 
-def _entropy_path(training: ObservationTable, starts: list[Array] | None) -> list[Array]:
+def _entropy_path(training: ObservationTable, starts: list[Matrix] | None) -> list[Matrix]:
     """Return fits with ever more weight on entropy. Poor ones cost width, and never validity."""
-    states: list[Array] = []
+    states: list[Matrix] = []
     for level in reversed(range(len(_WEIGHTS))):
         weight = _WEIGHTS[level] / np.sqrt(training.exposure)
         problem = SmoothProblem(training.measured, training.loss(), entropy_weight=weight)
@@ -201,7 +229,7 @@ def _entropy_path(training: ObservationTable, starts: list[Array] | None) -> lis
     return states
 
 
-def _most_entropy(values: Array) -> float:
+def _most_entropy(values: Vector) -> float:
     """Return the most entropy of a state with tr(Wρ) ≥ 0, from the eigenvalues of W.
 
     By Gibbs' principle it is at most ln tr exp(βW) for every β ≥ 0.

@@ -1,12 +1,16 @@
 """A confidence interval for the fidelity to a pure state, valid at any number of shots.
 
-Take any positive numbers a, one for each effect, chosen without looking at the counts n. With
-N shots in a setting and R = Σ N (a - 1) E, the bet Π aⁿ exp(-tr Rρ) has a mean of at most 1, so
-it exceeds 1/α with probability at most α. If R ⪯ μ + θ|ψ⟩⟨ψ|, then tr Rρ ≤ μ + θF, and
+Take likelihood ratios a > 0, one for each effect, chosen without looking at the counts n. With N
+shots in a setting and R = Σ N (a - 1) E,
+
+    e = Π aⁿ exp(-tr Rρ)
+
+has a mean of at most 1. It is an e-value (Waudby-Smith and Ramdas, J. R. Stat. Soc. B 86, 1
+(2024)), and exceeds 1/α with probability at most α. If R ⪯ μ + θ|ψ⟩⟨ψ|, then tr Rρ ≤ μ + θF, and
 therefore θF ≥ Σ n log a - μ - log(1/α). A negative θ bounds F from above.
 
-The best bet against a state σ, when the truth is about τ, is a = p(τ) / p(σ). The solver only
-looks for the σ that is hardest to tell from τ. However well it does, μ is an eigenvalue that
+The best ratios against an alternative σ, when the truth is about τ, are a = p(τ) / p(σ). The solver
+only looks for the σ that is hardest to tell from τ. However well it does, μ is an eigenvalue that
 is computed afterwards, so the interval is valid.
 """
 
@@ -14,7 +18,6 @@ import hashlib
 import threading
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -24,20 +27,25 @@ from ..._data import AnyData, ObservationTable, observations_of
 from ..._measurement.maps import HVEC
 from ..._solvers.likelihood import Multinomial, SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution, largest_mean
-from ..._targets import Target
-from ..._util import Array, InvalidDataError, blas_threads_for, inner, run_pair, warn
+from ..._targets import Target, TargetLike
+from ..._util import InvalidDataError, Matrix, Table, blas_threads_for, inner, run_pair, warn
 from ..readout import calibration_margin, interval_warnings, robust_ratios
 from .conditions import checked_confidence, why_not_counts
 
-# The bets are tuned for the target with this much white noise, or more at few shots.
+# The ratios are tuned for the target with this much white noise, or more at few shots.
 _ASSUMED_NOISE = 0.05
-# Bets of several stakes are averaged, so that a state far from the assumed one loses little.
+# With the betting fraction s the ratios are 1 + s(a - 1). The e-values of several are averaged, so
+# that a state far from the assumed one loses little.
 _BETTING_FRACTIONS = np.array([1.0, 0.6, 0.3, 0.1])
+# The design's own fraction gets most weight, and each smaller one half of the last.
 _MIXTURE_WEIGHTS = np.array([0.55, 0.25, 0.13, 0.07])
+# Each may change the slope by a factor of 3 or more, which spans any design.
 _SLOPE_UPDATES = 4
+# Enough for a study's inner loop. Each holds two tables.
 _CACHED_DESIGNS = 16
-# From these dimensions the search for a rival starts at low rank, and takes only so many steps.
+# From these dimensions the search for an alternative starts at low rank, and is cut short.
 _LOW_RANK_DIM, _LARGE_DIM = 128, 512
+# A rough alternative costs only width, and a large one is slow to find.
 _TRIAL_STEPS, _FINAL_STEPS = 50, 160
 
 _cache: dict[bytes, tuple["_EValue", "_EValue"]] = {}
@@ -46,18 +54,19 @@ _cache_lock = threading.Lock()
 
 @dataclass(frozen=True)
 class _EValue:
-    """The odds a, with the slope θ and the offset μ that bound their mean."""
+    """The likelihood ratios a, with the slope θ and the offset μ that bound their mean."""
 
-    ratios: Array
+    ratios: Table
     slope: float
     offset: float
 
     def limit(self, observations: ObservationTable, risk: float) -> float:
-        """Return the fidelity at which the averaged bets reach 1 / risk, within [0, 1]."""
+        """Return the fidelity at which the mean e-value reaches 1 / risk, within [0, 1]."""
+        assert observations.shots is not None
         counts = observations.frequencies * observations.shots
         ratios, scale = robust_ratios(observations, self.ratios)
         # Calibration counts add an error δ of this variance to the mean, and E exp(sδ) is
-        # exp(s² variance / 2). The best stake s falls as that error comes to dominate.
+        # exp(s² variance / 2). The best fraction s falls as that error comes to dominate.
         variance = (
             calibration_margin(observations, observations.shots * (ratios - 1), risk) / ndtri(risk)
         ) ** 2
@@ -77,7 +86,9 @@ class _EValue:
         return opposite if excess(opposite) >= 0 else float(brentq(excess, 0, 1))
 
 
-def fidelity_bounds(data: AnyData, target: Any, *, confidence: float = 0.95) -> tuple[float, float]:
+def fidelity_bounds(
+    data: AnyData, target: TargetLike, *, confidence: float = 0.95
+) -> tuple[float, float]:
     """Return (lower, upper), which hold the true fidelity with at least this confidence.
 
     The interval covers both shot noise and all that was not measured, and uses no estimator.
@@ -90,6 +101,12 @@ def fidelity_bounds(data: AnyData, target: Any, *, confidence: float = 0.95) -> 
         target: A pure state: a vector, a ``Statevector`` or a circuit. For a process, a unitary
             or a circuit, and the interval is of the process fidelity.
         confidence: Between 0 and 1.
+
+    Returns:
+        The two ends. They are 0 and 1, with a warning, if no state explains the counts.
+
+    Raises:
+        InvalidDataError: If the shots are not known, or the target is mixed or of another size.
 
     >>> data = TomographyData.from_counts({"ZZ": {"00": 500, "11": 500}})
     >>> [round(end, 1) for end in fidelity_bounds(data, [0.5**0.5, 0, 0, 0.5**0.5])]
@@ -122,7 +139,7 @@ def fidelity_interval(
     """Return the interval, for data and a target that it applies to; None if its ends cross."""
     observations = observations.independent
     risk = (1 - confidence) / 2
-    with blas_threads_for(observations.measured.dim):
+    with blas_threads_for(observations.dim):
         key = _design_key(observations, target, risk)
         e_values = _cache.get(key) or _designs(observations, target, risk)
     with _cache_lock:
@@ -135,8 +152,8 @@ def fidelity_interval(
 
 
 def _design_key(observations: ObservationTable, target: Target, risk: float) -> bytes:
-    """Return a fingerprint of all that the bets depend on. The counts are not part of it."""
-    probe = np.random.default_rng(0).standard_normal(observations.measured.dim**2)
+    """Return a fingerprint of all that the ratios depend on. The counts are not part of it."""
+    probe = np.random.default_rng(0).standard_normal(observations.dim**2)
     parts = [
         observations.measured.forward(HVEC.matrix(probe)),
         observations.shots,
@@ -150,18 +167,16 @@ def _designs(
     observations: ObservationTable, target: Target, risk: float
 ) -> tuple[_EValue, _EValue]:
     lower, upper = (partial(_design, observations, target, risk, side) for side in (1, -1))
-    return run_pair(lower, upper, observations.measured.dim)
+    return run_pair(lower, upper, observations.dim)
 
 
 def _design(observations: ObservationTable, target: Target, risk: float, side: int) -> _EValue:
-    """Return the bet for the lower (side 1) or upper (side -1) end."""
+    """Return the e-value for the lower (side 1) or upper (side -1) end."""
     assert observations.shots is not None
-    measured, shots, exposure, projector = (
-        observations.measured,
-        observations.shots,
-        observations.exposure,
-        target.matrix,
-    )
+    measured = observations.measured
+    shots = observations.shots
+    exposure = observations.exposure
+    projector = target.matrix
     threshold = -np.log(risk * _MIXTURE_WEIGHTS[0])
     # The upper end says something only if the assumed state can be told from the target.
     noise = min(0.5, max(_ASSUMED_NOISE, 10 * threshold / exposure))
@@ -169,7 +184,7 @@ def _design(observations: ObservationTable, target: Target, risk: float, side: i
     assumed = np.maximum(measured.forward(state), 1e-300)
     loss = Multinomial(assumed, observations.weights)
 
-    def alternative(slope: float, start: Array | Solution | None, budget: int | None) -> Solution:
+    def alternative(slope: float, start: Matrix | Solution | None, budget: int | None) -> Solution:
         problem = SmoothProblem(measured, loss, side * slope / exposure * projector)
         aim = max(0.05 * threshold, (3e-3 if budget else 3e-4) * slope) / exposure
         return solve_factored(problem, aim, start, "Fidelity bounds", budget)
@@ -185,12 +200,13 @@ def _design(observations: ObservationTable, target: Target, risk: float, side: i
             / abs(e_value.slope)
         )
 
-    is_large, fits = measured.dim >= _LARGE_DIM, list[tuple[Solution, float]]()
+    is_large = measured.dim >= _LARGE_DIM
+    fits = list[tuple[Solution, float]]()
     slope = np.sqrt(2 * threshold * exposure / (4 * noise))
     for _ in range(_SLOPE_UPDATES):
         start = fits[-1][0] if fits else None if measured.dim >= _LOW_RANK_DIM else state
         fits.append((alternative(slope, start, _TRIAL_STEPS if is_large else None), slope))
-        # The best slope makes the rival just distinguishable; the divergence grows as its square.
+        # At the best slope the alternative is just distinguishable. Divergence grows as its square.
         divergence = exposure * loss(measured.forward(fits[-1][0].state))[0]
         factor = np.sqrt(threshold / max(divergence, 1e-12))
         if 0.8 < factor < 1.25:

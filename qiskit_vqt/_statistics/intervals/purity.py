@@ -1,4 +1,8 @@
-"""An upper confidence bound on the purity, from the unbiased linear estimate of the state."""
+"""An upper confidence bound on the purity, from the unbiased linear estimate of the state.
+
+For the measured traceless part x of ρ, its estimate x̂ and the least eigenvalue λ of the Gram
+matrix, ‖x‖ ≤ ‖x̂‖ + √(ln(1/α) / λ), by Hoeffding, J. Am. Stat. Assoc. 58, 13 (1963).
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -9,7 +13,7 @@ import numpy as np
 from ..._data import ObservationTable
 from ..._measurement.maps import ProductMap
 from ..._measurement.readout import Readout
-from ..._util import Array
+from ..._util import RealMatrix, Vector
 from ..readout import shot_noise_risk
 
 # Past this, the Gram matrix of a map that is not diagonal takes too long to factor.
@@ -32,7 +36,7 @@ class LinearEstimate:
     def of(cls, observations: ObservationTable) -> Self | None:
         """Return the estimate, or None if no counts of this design could bound the purity."""
         assert observations.shots is not None
-        measured, dim = observations.measured, observations.measured.dim
+        measured, dim = observations.measured, observations.dim
         if (
             not observations.rate_known
             or measured.inputs > 1
@@ -50,7 +54,8 @@ class LinearEstimate:
             unmeasured = (~is_measured).sum() / dim
         elif dim <= _MAX_DENSE_DIM:
             values, directions = _traceless_spectrum(observations, mixed)
-            is_measured, gradient = values > 1e-9 * values.max(), gradient @ directions
+            is_measured = values > 1e-9 * values.max()
+            gradient = gradient @ directions
             hidden = (measured.coordinates.matrix(each) for each in directions.T[~is_measured])
             unmeasured = sum(np.linalg.norm(each, 2) ** 2 for each in hidden)
         else:
@@ -102,8 +107,9 @@ def _largest_gain(readout: Readout, risk: float) -> float:
     return gain
 
 
-def _traceless_spectrum(observations: ObservationTable, mixed: Array) -> tuple[Array, Array]:
+def _traceless_spectrum(observations: ObservationTable, mixed: Vector) -> tuple[Vector, RealMatrix]:
     """Return the eigenvalues and eigenvectors of the Gram matrix on traceless matrices."""
+    assert observations.shots is not None
     measured = observations.measured
     basis = np.linalg.qr(mixed[:, None], mode="complete")[0][:, 1:]
     images = [

@@ -16,7 +16,7 @@ import numpy as np
 from ..._data import ObservationTable
 from ..._measurement.maps import Kronecker
 from ..._measurement.readout import Calibration, Readout
-from ..._util import Array
+from ..._util import Indices, RealMatrix, Table
 
 # Each pass leaves about the size of the limits times the last one's excess.
 _PASSES = 8
@@ -30,7 +30,7 @@ def shot_noise_risk(observations: ObservationTable, risk: float) -> float:
     return risk / 2 if "counted" in sources else 0.0
 
 
-def robust_ratios(observations: ObservationTable, ratios: Array) -> tuple[Array, float]:
+def robust_ratios(observations: ObservationTable, ratios: Table) -> tuple[Table, float]:
     """Return ratios b and a scale s such that b - 1 has at most s times the mean of ratios - 1.
 
     The first mean is taken with any readout within the systematic limits, and the second with the
@@ -45,9 +45,9 @@ def robust_ratios(observations: ObservationTable, ratios: Array) -> tuple[Array,
     return 1 + scale * weights, scale
 
 
-def calibration_margin(observations: ObservationTable, weights: Array, risk: float) -> float:
+def calibration_margin(observations: ObservationTable, weights: Table, risk: float) -> float:
     """Return how much Σ weights × probabilities may exceed its value with the calibration's Â."""
-    gradients: dict[bytes, tuple[Calibration, Array]] = {}
+    gradients: dict[bytes, tuple[Calibration, RealMatrix]] = {}
     for readout, rows in rows_by_readout(observations):
         calibration = readout.calibration
         if calibration.uncertainty.source == "counted":
@@ -62,7 +62,7 @@ def calibration_margin(observations: ObservationTable, weights: Array, risk: flo
     return float(np.sqrt(variance))
 
 
-def rate_gradient(readout: Readout, weights: Array, probabilities: Array) -> Array:
+def rate_gradient(readout: Readout, weights: Table, probabilities: Table) -> RealMatrix:
     """Return the gradient of Σ weights × probabilities in the calibration's rates.
 
     The ideal probabilities, before the readout, are held fixed.
@@ -74,14 +74,14 @@ def rate_gradient(readout: Readout, weights: Array, probabilities: Array) -> Arr
     return readout.rate_gradient(gradient)
 
 
-def rows_by_readout(observations: ObservationTable) -> Iterator[tuple[Readout, Array]]:
+def rows_by_readout(observations: ObservationTable) -> Iterator[tuple[Readout, Indices]]:
     """Yield each readout with the rows that were read through it."""
     model = observations.model
     for index, readout in enumerate(observations.readouts):
         yield readout, np.flatnonzero(model.choice == index)
 
 
-def _lowered(weights: Array, readout: Readout) -> Array:
+def _lowered(weights: Table, readout: Readout) -> Table:
     """Return w with Aᵀw ≤ Âᵀ weights in every row, for every A within the limits."""
     limits = readout.rate_limits()
     inverse = Kronecker(list(np.linalg.inv(readout.factors)))
@@ -97,7 +97,7 @@ def _lowered(weights: Array, readout: Readout) -> Array:
     return best
 
 
-def _largest_means(weights: Array, lower: Array, upper: Array) -> Array:
+def _largest_means(weights: Table, lower: RealMatrix, upper: RealMatrix) -> Table:
     """Return a bound on Aᵀw, entry by entry, taking the worst rates one factor at a time."""
     means = weights
     for index, (least, most) in enumerate(zip(lower, upper, strict=True)):
@@ -110,6 +110,6 @@ def _largest_means(weights: Array, lower: Array, upper: Array) -> Array:
     return means
 
 
-def _by_factor(table: Array, index: int, size: int) -> Array:
+def _by_factor(table: Table, index: int, size: int) -> Table:
     """Return a table of outcomes with one tensor factor's digit as the middle of three axes."""
     return table.reshape(-1, size, size**index)

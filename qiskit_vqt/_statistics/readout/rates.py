@@ -11,7 +11,7 @@ from ..._measurement.maps import Kronecker
 from ..._measurement.readout import Readout, confusion_matrices, rates_of
 from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution
-from ..._util import Array
+from ..._util import Matrix, RealMatrix, Table, Vector
 from .margins import rate_gradient, rows_by_readout
 
 # The risk that any true rate is outside its limits: a tenth of the level at which tests reject.
@@ -20,6 +20,7 @@ _LIMITS_RISK = 1e-4
 _LEAST_EXPECTED = 2
 # Two rates of 1/2 would leave a qubit's confusion matrix singular.
 _MAX_RATE = 0.45
+# Stopping early leaves a worse fit of the rates, and each step costs a fit of the state.
 _MAX_FITS = 40
 # The accuracy of each fit, in log-likelihood. Its spread from shot noise is at least 1.
 _ACCURACY = 0.05
@@ -50,8 +51,8 @@ def rarity_p_value(observations: ObservationTable, *, within_tolerance: bool) ->
 
 
 def with_likeliest_rates(
-    observations: ObservationTable, near: Array
-) -> tuple[ObservationTable, Array]:
+    observations: ObservationTable, near: Matrix
+) -> tuple[ObservationTable, Matrix]:
     """Return the data with the rates, within their limits, that fit best, and the state then."""
     limits = [_limits(readout) for readout in observations.readouts]
     lower = np.concatenate([least.ravel() for least, _ in limits])
@@ -59,9 +60,9 @@ def with_likeliest_rates(
     nominal = np.concatenate([rates_of(each.factors).ravel() for each in observations.readouts])
     span = np.minimum(upper, np.maximum(nominal, _MAX_RATE)) - lower
     ends = np.cumsum([least.size for least, _ in limits])[:-1]
-    best: tuple[float, ObservationTable, Array | Solution] = np.inf, observations, near
+    best: tuple[float, ObservationTable, Matrix | Solution] = np.inf, observations, near
 
-    def profile(position: Array) -> tuple[float, Array]:
+    def profile(position: Vector) -> tuple[float, Vector]:
         """Return minus the log-likelihood of the best state, and its gradient at that state."""
         nonlocal best
         parts = zip(observations.readouts, np.split(lower + position * span, ends), strict=True)
@@ -84,13 +85,14 @@ def with_likeliest_rates(
     return found, fit.state if isinstance(fit, Solution) else fit
 
 
-def readout_shifts(observations: ObservationTable, near: Array) -> list[list[Array]]:
+def readout_shifts(observations: ObservationTable, near: Matrix) -> list[list[Matrix]]:
     """Return how the likeliest state moves with the readout, in several series of cases.
 
     Within a series the calibration is drawn anew for each case. The series have the systematic
     errors at random, at their lower limits, and at their upper ones.
     """
-    model, rng = observations.model, np.random.default_rng(0)
+    model = observations.model
+    rng = np.random.default_rng(0)
     if model.is_exact:
         return []
     centre = _likeliest(observations, near)
@@ -98,7 +100,7 @@ def readout_shifts(observations: ObservationTable, near: Array) -> list[list[Arr
     series = []
     for position in (None, 0.0, 1.0) if is_systematic else (None,):
         is_random = position is None or model.is_counted
-        shifts = []
+        shifts: list[Matrix] = []
         for _ in range(_DRAWN_CALIBRATIONS if is_random else 1):
             drawn = model.recalibrated(rng).shifted(rng, position)
             fit = _likeliest(observations.with_readouts(drawn.readouts), centre)
@@ -107,16 +109,16 @@ def readout_shifts(observations: ObservationTable, near: Array) -> list[list[Arr
     return series
 
 
-def _limits(readout: Readout) -> tuple[Array, Array]:
+def _limits(readout: Readout) -> tuple[RealMatrix, RealMatrix]:
     return readout.rate_limits(_LIMITS_RISK / readout.factors.size)
 
 
-def _likeliest(observations: ObservationTable, near: Array | Solution) -> Solution:
+def _likeliest(observations: ObservationTable, near: Matrix | Solution) -> Solution:
     problem = SmoothProblem(observations.measured, observations.loss())
     return solve_factored(problem, max(_ACCURACY / observations.exposure, 1e-12), near, "Readout")
 
 
-def _shortfalls(counts: Array, factors: Array) -> Array:
+def _shortfalls(counts: Table, factors: RealMatrix) -> Vector:
     """Return the z-scores of the outcomes that fall short of what the others' errors give them."""
     inverses = np.linalg.inv(factors)
     own = Kronecker([np.diag(np.diag(each)) for each in inverses]).apply(np.ones(counts.shape[1]))
