@@ -5,6 +5,7 @@ from ._data import ProcessData, TomographyData
 from ._design import choose_settings
 from ._estimators import VQT, Estimator, MaxEnt, MaxLikMaxEnt, Observations, VQTInf
 from ._estimators.bayesian import BayesianMean
+from ._estimators.noise_aware import NoiseAware
 from ._experiments import (
     PartialProcessTomography,
     PartialStateTomography,
@@ -15,7 +16,7 @@ from ._io import load, load_all
 from ._measurement import sic_povm
 from ._reconstruct import reconstruct
 from ._report import Report
-from ._statistics.intervals import entropy_bounds, fidelity_bounds
+from ._statistics.intervals import entropy_bounds, expectation_bounds, fidelity_bounds
 from ._util import (
     ConvergenceError,
     IncompatibleDataError,
@@ -35,6 +36,7 @@ __all__ = [
     "InvalidDataError",
     "MaxEnt",
     "MaxLikMaxEnt",
+    "NoiseAware",
     "Observations",
     "PartialProcessTomography",
     "PartialStateTomography",
@@ -48,6 +50,7 @@ __all__ = [
     "VQTInf",
     "choose_settings",
     "entropy_bounds",
+    "expectation_bounds",
     "fidelity_bounds",
     "load",
     "load_all",

@@ -17,11 +17,11 @@ from ._report import (
     explained_bounds,
 )
 from ._solvers.numerics import Solution
-from ._statistics import figures_of, run_bootstrap
+from ._statistics import Metrics, checked_metrics, figures_of, metric_values, run_bootstrap
 from ._statistics.intervals import checked_confidence
 from ._statistics.readout import impossible_rates, overstated_rates
 from ._targets import Target, TargetLike
-from ._util import InvalidDataError, Seed, blas_threads_for, seed_sequence, warn
+from ._util import InvalidDataError, Seed, blas_threads_for, quoted, seed_sequence, warn
 
 
 def reconstruct(
@@ -33,20 +33,23 @@ def reconstruct(
     bootstrap: int = 0,
     seed: Seed = None,
     n_jobs: int | None = None,
+    metrics: Metrics | None = None,
     **options: object,
 ) -> Report:
     """Estimate the state or the process, and report what the data do and do not show.
 
     Args:
         data: What was measured.
-        estimator: "maxlik_maxent", "maxent", "vqt_inf", "vqt", "bayesian", or an
-            :class:`Estimator`.
+        estimator: "maxlik_maxent", "maxent", "vqt_inf", "vqt", "noise_aware", "bayesian", or
+            an :class:`Estimator`.
         target: The intended state: a vector, a density matrix or a circuit. For a process, a
             circuit, a gate, a unitary or a channel.
         confidence: The level of the fidelity and entropy intervals. None turns them off.
         bootstrap: The number of resamples behind ``Report.errors``, up to 100,000.
-        seed: Makes the bootstrap and the Bayesian draws repeatable.
+        seed: Makes the bootstrap and any random estimator repeatable.
         n_jobs: Their workers, as in joblib, whose active backend is used.
+        metrics: Real functions of the estimate by name, for ``Report.metrics``. Each takes a
+            ``DensityMatrix``, or a ``Choi`` for a process. One that fails gives a note instead.
         **options: The estimator's options.
 
     Returns:
@@ -64,6 +67,7 @@ def reconstruct(
     observations = observations_of(data)
     space = observations.space
     check_statistics(confidence, bootstrap, n_jobs)
+    functions = checked_metrics(metrics)
     level = None if confidence is None else checked_confidence(confidence)
     seeds = seed_sequence(seed).spawn(int(bootstrap))
     chosen = as_estimator(estimator, options)._for_run(seed, n_jobs, len(seeds))
@@ -77,7 +81,7 @@ def reconstruct(
         bounds, about_bounds = explained_bounds(
             observations, wanted, level, figures.get("fidelity")
         )
-        blind, suggested = blindness(observations, wanted, figures.get("fidelity", 1.0))
+        blind, suggested = blindness(observations, wanted, figures.get("fidelity", 1.0), fit)
         measured_parameters = observations.measured.num_parameters()
         notes = [
             fit.convergence_warning,
@@ -94,7 +98,15 @@ def reconstruct(
         notes.insert(0, warning)
         warn(warning)
 
-    spread = run_bootstrap(observations, chosen, fit, wanted, seeds, n_jobs)
+    values, reasons = metric_values(functions, space, fit.state)
+    notes += [f"No metric {quoted(name)}: {reason}" for name, reason in reasons.items()]
+    working = {name: functions[name] for name in values}
+
+    spread = run_bootstrap(observations, chosen, fit, wanted, working, seeds, n_jobs)
+    notes += [
+        f"The metric {quoted(name)} has no error, since it failed on a resample: {reason}"
+        for name, reason in spread.failed_metrics.items()
+    ]
     if spread.failures:
         notes.append(
             f"{spread.failures} of {len(seeds)} bootstrap fits failed. The errors come from the "
@@ -123,6 +135,7 @@ def reconstruct(
         target=wanted and space.as_qiskit(wanted.array),
         data=data,
         entropy_confidence=level,
+        _metrics=tuple(values.items()),
         _posterior=fit.posterior,
     )
 

@@ -12,6 +12,7 @@ from tests.benchmarks import (
     entropy,
     goodness,
     loading,
+    noise_aware,
     paper,
     process,
     readout,
@@ -42,6 +43,11 @@ def test_the_threshold_search_finds_what_a_scan_finds():
 
 def test_the_accuracy_study_runs(tmp_path, capsys):
     assert "| failed fits" + " | 0" * len(accuracy.FITTERS) in quick(accuracy, tmp_path, capsys)
+
+
+def test_the_noise_aware_study_runs(tmp_path, capsys):
+    output = quick(noise_aware, tmp_path, capsys)
+    assert re.search(r"\| all devices (\| 0\.\d+ ){3}", output)
 
 
 def test_the_coverage_study_runs(tmp_path, capsys):

@@ -14,13 +14,16 @@ from .._io import LoadOptions, read_literal, read_states, read_target
 from .._measurement.readout import ReadoutLike
 from .._reconstruct import reconstruct
 from .._report import Report
+from .._statistics import Metrics
 from .._util import InvalidDataError, located, malformed_as, printable, write_atomically
+from .metrics import METRICS, metric_named
 from .summary import state_names, summary_table
 
 _PICTURE_FORMATS = ("png", "svg", "pdf")
 _LOAD_OPTIONS = (
-    "settings", "register", "shots", "qubit_order", "circular", "physical_qubits",
-    "measurement_indices", "column", "twirled", "preparation_error", "readout_tolerance",
+    "settings", "observables", "register", "shots", "qubit_order", "circular",
+    "physical_qubits", "measurement_indices", "column", "twirled", "preparation_error",
+    "readout_tolerance",
 )  # fmt: skip
 
 
@@ -37,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="XZ,YY,...",
         help="each circuit's, if a result lacks them; none skips one, and 0+:XZ has an input",
     )
+    add("--observables", type=_words, metavar="XX,ZI,...", help="of an Estimator's result")
     add("--register", metavar="NAME", help="the register with the tomography bits")
     add("--qubits", type=_qubits, metavar="4,3", help="fit only these; the first becomes qubit 0")
     add("--column", metavar="NAME", help="the table's column of counts")
@@ -85,6 +89,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("report").add_argument
     add("--target", metavar="FILE", help="a QASM or QPY circuit, or a .npy, JSON or text array")
+    add(
+        "--metric",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=f"also report {', '.join(METRICS)} or a Pauli string's mean; may be repeated",
+    )
     add("--confidence", type=_level, default=0.95, help="of the intervals, or none (default: 0.95)")
     add("--bootstrap", type=int, default=0, metavar="N", help="resamples, for standard errors")
     add("--seed", type=int, help="makes the bootstrap and the draws repeatable")
@@ -101,6 +112,7 @@ def run(options: argparse.Namespace) -> None:
     known -= {"seed", "n_jobs"}  # These reach the estimator through reconstruct.
     given = {name: getattr(options, name) for name in known if getattr(options, name) is not None}
     estimator = as_estimator(options.estimator, given)
+    metrics = {name: metric_named(name) for name in options.metric}
     readout = options.mitigate if options.readout is None else _read_readout(options.readout)
     reading = {name: getattr(options, name) for name in _LOAD_OPTIONS}
     states = read_states(options.files, LoadOptions(readout, **reading), by_condition=True)
@@ -113,7 +125,7 @@ def run(options: argparse.Namespace) -> None:
     reports = []
     for name, data in zip(names, states.values(), strict=True):
         with located(name):
-            reports.append(_report(data, estimator, options))
+            reports.append(_report(data, estimator, metrics, options))
     for name, report, (output, plot) in zip(names, reports, outputs, strict=True):
         if output is not None:
             notes = (f"This is {name}",) if len(reports) > 1 else ()
@@ -131,7 +143,9 @@ def run(options: argparse.Namespace) -> None:
         print(summary_table(names, reports))
 
 
-def _report(data: AnyData, estimator: Estimator, options: argparse.Namespace) -> Report:
+def _report(
+    data: AnyData, estimator: Estimator, metrics: Metrics, options: argparse.Namespace
+) -> Report:
     if options.qubits is not None:
         if not isinstance(data, TomographyData):
             raise InvalidDataError("--qubits does not apply to a process; leave it out.")
@@ -149,6 +163,7 @@ def _report(data: AnyData, estimator: Estimator, options: argparse.Namespace) ->
         bootstrap=options.bootstrap,
         seed=options.seed,
         n_jobs=options.jobs,
+        metrics=metrics,
     )
 
 

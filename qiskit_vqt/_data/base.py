@@ -140,6 +140,8 @@ def describe(pool: Pool) -> list[str]:
     unit = "counts" if pool.model.basis.outcome_shape == (1,) else "shots"
     total = sum(each.outcomes.total for each in pool.records)
     parts = [pool.model.extent(), f"{total:,.0f} {unit}" if pool.has_shots else "no shots"]
+    if pool.model.basis.has_normal_errors:
+        parts[1] = "with standard errors"
     return [*parts, "readout mitigated"] if pool.model.readouts else parts
 
 

@@ -11,7 +11,7 @@ from .._measurement.maps import DenseMap, MeasurementMap
 from .._measurement.readout import Readout
 from .._solvers.likelihood import LeastSquares, Loss, Multinomial, RateFree
 from .._targets import StateSpace
-from .._util import Indices, Matrix, Table
+from .._util import Indices, Mask, Matrix, Table
 from .repeats import Agreement
 from .sharing import most_together
 
@@ -82,6 +82,14 @@ class ObservationTable:
         if self.shots is None or self.sharing.max() == 1:
             return self
         return replace(self, shots=self.shots / self.sharing)
+
+    def independent_among(self, rows: Mask) -> "ObservationTable":
+        """Return ``independent``, for a statistic that gives the other rows no weight."""
+        if self.shots is None or self.pauli_strings is None:
+            return self
+        shots = self.shots.copy()
+        shots[rows] /= most_together(self.pauli_strings[rows])
+        return replace(self, shots=shots)
 
     @property
     def pauli_settings(self) -> Indices | None:

@@ -154,6 +154,13 @@ class CertifiedEstimator(Estimator):
         """Return the solver's answer, whatever its status."""
 
 
+def shared_seed(own: int | None, of_report: Seed) -> int | None:
+    """Return an estimator's own seed or, if it has none, one from its report's."""
+    if isinstance(of_report, np.random.Generator):
+        of_report = int(of_report.integers(2**31))
+    return of_report if own is None else own
+
+
 def _options_of(kind: type) -> list[Field[object]]:
     return [field for field in fields(kind) if field.init] if is_dataclass(kind) else []
 

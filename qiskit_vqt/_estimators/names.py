@@ -10,11 +10,12 @@ from .base import Estimator
 from .bayesian import BayesianMean
 from .maxent import MaxEnt
 from .maxlik_maxent import MaxLikMaxEnt
+from .noise_aware import NoiseAware
 from .observations import Observations
 from .vqt import VQT, VQTInf
 
 ESTIMATORS: dict[str, type[Estimator]] = {
-    kind.name: kind for kind in (MaxLikMaxEnt, MaxEnt, VQTInf, VQT, BayesianMean)
+    kind.name: kind for kind in (MaxLikMaxEnt, MaxEnt, VQTInf, VQT, NoiseAware, BayesianMean)
 }
 DEFAULT_ESTIMATOR = MaxLikMaxEnt.name
 

@@ -31,6 +31,7 @@ from .._measurement import mitigator_of
 from .._measurement.readout import ReadoutLike, recounted
 from .._reconstruct import reconstruct
 from .._report import NO_TARGET, Report
+from .._statistics import Metrics
 from .._util import InvalidDataError, Metadata, quoted
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
@@ -67,8 +68,9 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         fitter: An estimator or its name.
         confidence: The level of the intervals. None turns them off.
         bootstrap: The number of resamples behind the results' standard errors.
-        seed: Makes the bootstrap and the Bayesian draws repeatable.
+        seed: Makes the bootstrap and any random estimator repeatable.
         n_jobs: The bootstrap's workers, as in joblib.
+        metrics: Functions of the estimate by name, as for :func:`reconstruct`. Each is a result.
         plot: Whether to attach the figure.
         readout: Readout errors, as for :func:`load`. The default is the experiment's calibration.
         preparation_error: At most this much of each readout error rate was a wrong preparation.
@@ -95,6 +97,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
         bootstrap: int = 0,
         seed: int | None = None,
         n_jobs: int | None = None,
+        metrics: Metrics | None = None,
         plot: bool = True,
         readout: ReadoutLike | bool | None = None,
         preparation_error: float | None = None,
@@ -109,6 +112,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
             bootstrap=bootstrap,
             seed=seed,
             n_jobs=n_jobs,
+            metrics=metrics,
             plot=plot,
             readout=readout,
             preparation_error=preparation_error,
@@ -128,6 +132,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
             bootstrap=0,
             seed=None,
             n_jobs=None,
+            metrics=None,
             plot=True,
             **dict.fromkeys(READOUT_OPTIONS),
         )
@@ -265,6 +270,7 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
             bootstrap=options.bootstrap,
             seed=options.seed,
             n_jobs=options.n_jobs,
+            metrics=options.metrics,
         )
         notes = [reason if reason and note == NO_TARGET else note for note in report.notes]
         if branch.condition:

@@ -7,6 +7,7 @@ from .._estimators import as_estimator
 from .._io import LoadOptions
 from .._measurement.readout import ReadoutSource, check_uncertainty
 from .._report import check_statistics
+from .._statistics import checked_metrics
 from .._util import JsonObject, Metadata, flag, seed_sequence, unknown_name
 
 READOUT_OPTIONS = ("readout", "preparation_error", "readout_tolerance")
@@ -26,6 +27,7 @@ def check_report_options(options: JsonObject) -> None:
     """Refuse unusable values of the options that every report has."""
     as_estimator(options["fitter"], options.get("fitter_options"))
     check_statistics(options["confidence"], options["bootstrap"], options["n_jobs"])
+    checked_metrics(options["metrics"])
     flag(options["plot"], "plot")
     if not isinstance(options["seed"], np.random.Generator):  # Checking one would advance it.
         seed_sequence(options["seed"])

@@ -25,7 +25,7 @@ def named_figures(report: Report) -> list[NamedFigure]:
     """Return the name, value and extra fields of each result beside the state."""
 
     def with_error(name: str) -> float | UFloat | None:
-        value = getattr(report, name)
+        value = report.metrics[name] if name in report.metrics else getattr(report, name)
         error = report.errors.get(name)
         return ufloat(value, error) if error else value
 
@@ -46,5 +46,6 @@ def named_figures(report: Report) -> list[NamedFigure]:
         ("goodness_of_fit", report.goodness_of_fit, misfit),
         ("entropy_bounds", report.entropy_bounds, {"confidence": report.entropy_confidence}),
         ("certifies_entanglement", report.certifies_entanglement, {}),
+        *[(name, with_error(name), {}) for name in report.metrics],
     ]
     return [figure for figure in figures if figure[1] is not None]

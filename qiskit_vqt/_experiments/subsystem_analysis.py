@@ -52,6 +52,7 @@ class SubsystemAnalysis(JoblibAnalysis):
             bootstrap=0,
             seed=None,
             n_jobs=None,
+            metrics=None,
             plot=True,
             color=None,
         )
@@ -112,7 +113,7 @@ class SubsystemAnalysis(JoblibAnalysis):
         options = self.options
         steps = steps_of(options.circuit)
         measured = {steps[at].qubits[0] for at in final_measurements(steps).values()}
-        shared = {name: options[name] for name in ("confidence", "bootstrap", "seed")}
+        shared = {name: options[name] for name in ("confidence", "bootstrap", "seed", "metrics")}
         shared["estimator"] = options.fitter
 
         def jobs() -> Iterator[object]:
@@ -146,7 +147,7 @@ def _fit(
             notes.append(_ALONE)
         report = report._with_notes(notes)
         figures = [("state", report.state, state_extra(report)), *named_figures(report)]
-        if len(subsystem) == 2:
+        if len(subsystem) == 2 and "negativity" not in report.metrics:
             figures.append(("negativity", max(0.0, float(negativity(report.state, [0]))), {}))
         return report, [*figures, ("positive", bool(report.state.is_valid()), {})]
     except Exception as error:  # Whatever stops one subsystem must not lose the others.

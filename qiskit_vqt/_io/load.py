@@ -22,7 +22,15 @@ from .._data import (
 from .._fitter import NO_CONDITIONAL_PROCESS
 from .._measurement.readout import ReadoutLike
 from .._util import InvalidDataError, located, malformed_as, quoted, warn
-from .jobs import MISSING_CALIBRATION, PREPARED_BITS, Run, held_runs, job_records
+from .jobs import (
+    MISSING_CALIBRATION,
+    PREPARED_BITS,
+    Estimates,
+    Run,
+    estimate_records,
+    held_runs,
+    job_records,
+)
 from .options import LoadOptions
 from .sources import is_path, pieces
 from .tables import COMMENTED_OUT, IGNORED_COLUMN
@@ -38,6 +46,7 @@ def load(
     source: object,
     *,
     settings: Sequence[object] | None = None,
+    observables: object = None,
     register: str | None = None,
     shots: float | Mapping[str, float] | None = None,
     qubit_order: str | tuple[str, str] | None = None,
@@ -56,12 +65,14 @@ def load(
     A source of several states is an error, and so is an option that applies to nothing in it.
 
     Args:
-        source: A finished job, a sampler's or an Executor's result, a ``Result``,
+        source: A finished job, a sampler's, an Estimator's or an Executor's result, a ``Result``,
             ``ExperimentData``, the path of any of these as JSON, the path of IBM's download, a
             count file, a workbook or saved data, or a list of such sources to pool.
         settings: For results whose metadata do not name them: a label or a ``basis_indices``
             list for each circuit, or None for a circuit to leave out. For a process, a pair of
             a preparation and a setting.
+        observables: For an Estimator's result that does not name them: the Pauli strings of its
+            pub or, if it has several, a list with those of each.
         register: The classical register with the tomography bits. The default is "c_tomo",
             or the only register.
         shots: The shots of each setting, for a file of probabilities.
@@ -93,6 +104,7 @@ def load(
     options = LoadOptions(
         readout,
         settings=settings,
+        observables=observables,
         register=register,
         shots=shots,
         qubit_order=qubit_order,
@@ -206,8 +218,10 @@ def _gather(
         name = os.fsdecode(each) if is_path(each) else name
         with located(name), malformed_as(_MALFORMED):
             found = pieces(each, options)
-            own = [replace(piece, source=name) for piece in found if not isinstance(piece, Run)]
-            records += [_mitigated(record, options) for record in own]
+            own = [piece for piece in found if isinstance(piece, Record)]
+            if estimates := [piece for piece in found if isinstance(piece, Estimates)]:
+                own += estimate_records(estimates, options)
+            records += [_mitigated(replace(record, source=name), options) for record in own]
         if own_runs := [piece for piece in found if isinstance(piece, Run)]:
             runs.append((name, own_runs))
     return records, runs

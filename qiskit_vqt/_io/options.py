@@ -9,13 +9,14 @@ _SIDES = ("right", "left")
 _CIRCULAR = {"H-iV": -1, "H+iV": 1}
 _APPLIES_TO = {
     "settings": "job results, which do not name their settings",
+    "observables": "an Estimator's results",
     "register": "job results with named registers",
     "shots": "files of probabilities or expectation values",
     "qubit_order": "count files, photon lists, and results read with settings",
     "circular": "lists of photon projections",
     "preparation_error": "readout errors",
     "readout_tolerance": "readout errors",
-    "physical_qubits": "readout errors from a backend, a mitigator or a mapping",
+    "physical_qubits": "readout errors from a backend, a mitigator or a mapping, and observables",
     "measurement_indices": "a mitigated job's own calibration",
     "column": "tables with one column of counts",
     "twirled": "job results, and counts with readout errors",

@@ -1,7 +1,7 @@
 """Recognising what a source is, and taking it apart into records and runs."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeGuard
 
 from qiskit.primitives import PubResult
@@ -13,6 +13,7 @@ from .._util import InvalidDataError, Json, JsonObject, located, quoted, read_by
 from .archives import is_archive, members
 from .arrays import is_npz, npz_records
 from .jobs import (
+    Estimates,
     Experiment,
     Run,
     Unpacker,
@@ -20,17 +21,22 @@ from .jobs import (
     entry_runs,
     executor_item_run,
     experiment_runs,
+    has_estimates,
     is_executor_item,
     is_job,
     is_job_info,
     is_outcome,
     is_result,
-    job_runs,
+    job_pieces,
+    live_estimates,
     lone_report,
     pub_run,
     result_runs,
+    saved_estimates,
     saved_runs,
+    sent_circuits,
     with_job_info,
+    with_saved_requests,
 )
 from .options import LoadOptions
 from .tables import (
@@ -43,7 +49,7 @@ from .tables import (
 )
 from .text import decode_text, is_literal, parse_literal
 
-Piece = Record | Run
+Piece = Record | Run | Estimates
 
 
 def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
@@ -97,8 +103,18 @@ def _archive(files: dict[str, bytes], options: LoadOptions, unpacker: Unpacker) 
                 )
             own = _file(files[name], options, unpacker)
             info = infos.get(name.removesuffix("result.json"))
-            runs = [piece for piece in own if isinstance(piece, Run)]
-            found += with_job_info(runs, info, unpacker) if runs and is_job_info(info) else own
+            found += _described(own, info, unpacker) if is_job_info(info) else own
+    return found
+
+
+def _described(found: list[Piece], info: JsonObject, unpacker: Unpacker) -> Sequence[Piece]:
+    """Return a job's pieces with what its description says of them."""
+    if runs := [piece for piece in found if isinstance(piece, Run)]:
+        return with_job_info(runs, info, unpacker)
+    estimates = [piece for piece in found if isinstance(piece, Estimates)]
+    params = info["params"]
+    if estimates and {"pubs", "quantum_program"} & set(params):
+        return with_saved_requests(estimates, params, sent_circuits(params, unpacker), unpacker)
     return found
 
 
@@ -108,6 +124,8 @@ def _walk(source: object, options: LoadOptions, unpacker: Unpacker) -> Iterator[
     elif isinstance(source, ExperimentData):
         report = lone_report(source.block_for_results())
         yield from report.records if report else experiment_runs(source)
+    elif has_estimates(source):
+        yield from live_estimates(source)
     elif isinstance(source, PubResult):
         yield pub_run(source)
     elif is_result(source):
@@ -117,7 +135,7 @@ def _walk(source: object, options: LoadOptions, unpacker: Unpacker) -> Iterator[
     elif isinstance(source, Mapping):
         yield from _mapping(source, options, unpacker)
     elif is_job(source):
-        yield from job_runs(source)
+        yield from job_pieces(source)
     # A string is never taken for a path here, or a file could name other files to be read.
     elif isinstance(source, str | bytes) or not hasattr(source, "__iter__"):
         raise InvalidDataError(
@@ -136,6 +154,8 @@ def _mapping(source: JsonObject, options: LoadOptions, unpacker: Unpacker) -> It
         with reading(source):
             records = decode_records(source["data"])
         yield from records
+    elif (estimates := saved_estimates(source, unpacker)) is not None:
+        yield from estimates
     elif (runs := saved_runs(source, unpacker)) is not None:
         yield from runs
     elif is_job_info(source):

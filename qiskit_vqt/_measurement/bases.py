@@ -60,6 +60,11 @@ class Basis(ABC):
         """Return the digits of an outcome that are about these sites; None if it has none."""
         return sites
 
+    @property
+    def has_normal_errors(self) -> bool:
+        """Whether the shots only stand for standard errors, and were never taken."""
+        return False
+
     def labels(self, settings: Indices) -> list[str] | None:
         """Return the settings' labels, if they have any."""
         return index_labels(settings) if self.is_pauli else None

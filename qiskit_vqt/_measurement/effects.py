@@ -19,7 +19,7 @@ from .._util import (
 )
 from .bases import Basis, Setting
 from .labels import OBSERVABLE_LETTERS, index_labels
-from .maps import DenseMap, MeasurementMap, PauliStringFrame, ProductMap, qubit_dims
+from .maps import ConfusionMap, DenseMap, MeasurementMap, PauliStringFrame, ProductMap, qubit_dims
 
 # Effects that were typed with seven digits pass.
 _ROUNDING = 1e-6
@@ -72,20 +72,32 @@ class EffectBasis(Basis):
 
 @dataclass(frozen=True)
 class PauliStringBasis(Basis):
-    """Pauli strings, each with the two outcomes ±1. The letters I, Z, X, Y are 0 to 3."""
+    """Pauli strings, each with the two outcomes ±1. The letters I, Z, X, Y are 0 to 3.
+
+    The effects are (1 ± contrast × P) / 2. A contrast below 1 stands for values with normal errors.
+    """
 
     dims: Dims
+    contrast: float = 1.0
     outcome_shape = (2,)
 
     def maps(self, settings: Indices) -> tuple[MeasurementMap, None]:
-        return ProductMap(PauliStringFrame(len(self.dims)), settings), None
+        ideal = ProductMap(PauliStringFrame(len(self.dims)), settings)
+        if self.contrast == 1:
+            return ideal, None
+        confusion = (1 + self.contrast * np.array([[[1, -1], [-1, 1]]])) / 2
+        return ConfusionMap(ideal, [confusion], np.zeros(len(settings), dtype=int)), None
 
     def select(self, sites: Sequence[int]) -> Basis:
-        return PauliStringBasis((2,) * len(sites))
+        return PauliStringBasis((2,) * len(sites), self.contrast)
 
     def outcome_sites(self, setting: Setting, sites: Sequence[int]) -> Sequence[int] | None:
         is_within = not any(letter for site, letter in enumerate(setting) if site not in sites)
         return [0] if is_within else None
+
+    @property
+    def has_normal_errors(self) -> bool:
+        return self.contrast < 1
 
     def labels(self, settings: Indices) -> list[str]:
         return index_labels(settings, OBSERVABLE_LETTERS)

@@ -51,7 +51,13 @@ class Findings:
     target: Statevector | DensityMatrix | Operator | Choi | None
     data: AnyData
     entropy_confidence: float | None = 0.95
+    _metrics: tuple[tuple[str, float], ...] = ()
     _posterior: Posterior | None = None
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The estimate's value of each metric that was asked for. ``notes`` has any that failed."""
+        return dict(self._metrics)
 
     @property
     def channel(self) -> Choi | None:

@@ -18,6 +18,8 @@ from .._util import Indices, Matrix, inner
 _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 # The last digit that a report prints.
 _PRINTED = 1e-4
+# A smaller stacking weight is within its own shot noise.
+_LEAST_WEIGHT = 0.05
 NO_TARGET = "No fidelity or interval: no target was given."
 
 
@@ -129,6 +131,8 @@ def estimate_notes(
             f"{fit.details['entropy_drift']:.1g} away in trace distance. This one has more entropy."
         )
     is_partial = measured_parameters < observations.space.free_parameters
+    if "weights" in fit.details:
+        yield _stacking_in_words(fit.details["weights"], is_partial)
     if is_partial and target is not None and not target.is_pure and fit.posterior is None:
         yield (
             "Partial data seldom fix a mixed state: others that fit about as well can have a very "
@@ -139,18 +143,33 @@ def estimate_notes(
         yield "The rate of these counts is unknown, which the estimator must allow for itself."
 
 
+def _stacking_in_words(weights: dict[str, float], is_partial: bool) -> str:
+    best, *others = sorted(weights, key=weights.__getitem__, reverse=True)
+    named = [f"{name} ({weights[name]:.0%})" for name in others if weights[name] >= _LEAST_WEIGHT]
+    rest = f", then {'; '.join(named)}" if named else ""
+    words = f"Of the models, {best} explains the data best (weight {weights[best]:.0%}){rest}."
+    if not is_partial:
+        return words
+    return (
+        f"{words} That is judged on the measured settings alone: what they do not see is filled "
+        "in by the models, and may be wrong. The intervals assume no model."
+    )
+
+
 def blindness(
-    observations: ObservationTable, target: Target | None, fidelity: float
+    observations: ObservationTable, target: Target | None, fidelity: float, fit: Solution
 ) -> tuple[str, list[str]]:
-    """Return a warning and better settings, if the low fidelity is the settings' fault."""
-    if target is None or fidelity >= VISIBLE_FIDELITY:
+    """Return a warning and better settings, if a low fidelity would be the settings' fault."""
+    # A model's high fidelity may be its own guess, and shows nothing of the settings.
+    has_model = "weights" in fit.details
+    if target is None or (fidelity >= VISIBLE_FIDELITY and not has_model):
         return "", []
     best_case = best_case_fidelity(observations, target)
     if best_case >= VISIBLE_FIDELITY:
         return "", []
     warning = (
         f"These settings cannot see the target: even a perfect {observations.space.operation} "
-        f"would show a fidelity of about {best_case:.2f}."
+        f"would show a fidelity of about {best_case:.2f}{' without a model' if has_model else ''}."
     )
     if observations.model.preparations:
         return f"{warning} Run more circuits; PartialProcessTomography can choose them.", []

@@ -34,9 +34,9 @@ class Report(Findings):
         converged: Whether the solver reached its optimum. One that does not raises instead,
             but Bayesian chains that disagree or diverge give False, with a warning.
         evidence: The solver's name, optimality gap, iterations, seconds and details.
-        errors: Bootstrap standard errors of "fidelity", "entropy" and "purity", and matrices
-            of them for "state_real" and "state_imag". They cover shot noise and the readout's
-            uncertainty, and no bias.
+        errors: Bootstrap standard errors of "fidelity", "entropy", "purity" and each metric, and
+            matrices of them for "state_real" and "state_imag". They cover shot noise and the
+            readout's uncertainty, and no bias.
         bootstrap_fidelities: The fidelity of each resample.
         bootstrap_failures: The number of resamples whose fit failed.
         measured_parameters: How many of the free real parameters were measured.

@@ -65,6 +65,7 @@ def encode_fields(report: Findings, is_complete: bool = True) -> Document:
     """Return the report and its data. Unless complete, slow figures are there only if known."""
     saved = {name: getattr(report, name) for name in _CONVERTERS} | {
         "entropy_confidence": report.entropy_confidence,
+        "metrics": report.metrics,
         "posterior": _optional(_encode_posterior)(report._posterior),
         "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
         "estimator": encode_estimator(report.estimator),
@@ -107,6 +108,7 @@ def decode_fields(contents: Document) -> tuple[Document, Document]:
         "target": target,
         "data": data_of(pool),
         "entropy_confidence": _optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
+        "_metrics": tuple((name, float(each)) for name, each in saved.get("metrics", {}).items()),
         "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], space.dims),
     }
     computed = {name: _optional(_pair)(saved[name]) for name in _SLOW if name in saved}

@@ -23,7 +23,7 @@ def text_view(report: Findings) -> str:
     """Return the summary as aligned lines."""
     lines = [headline(report)]
     for name, value in _rows(report):
-        label = f"  {name:<{_LABEL_WIDTH}}"
+        label = f"  {printable(name):<{_LABEL_WIDTH - 1}} "
         width = _WIDTH if name in _PROSE else len(label + printable(value))
         lines += textwrap.wrap(
             printable(value), width, initial_indent=label, subsequent_indent=" " * len(label)
@@ -35,7 +35,8 @@ def html_view(report: Findings) -> str:
     """Return the summary as a table, above the figure."""
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
     rows = "".join(
-        f"<tr>{cell('th', name)}{cell('td', escape(value))}</tr>" for name, value in _rows(report)
+        f"<tr>{cell('th', escape(name))}{cell('td', escape(value))}</tr>"
+        for name, value in _rows(report)
     )
     picture = base64.b64encode(draw(report)._repr_png_()).decode()
     return (
@@ -50,7 +51,8 @@ def span(bounds: tuple[float, float]) -> str:
 
 
 def _rows(report: Findings) -> Rows:
-    figures = [*_fidelity(report), *_entanglement(report), *_entropy(report), *_readout(report)]
+    figures = [*_fidelity(report), *_entanglement(report), *_entropy(report)]
+    figures += [*_metrics(report), *_readout(report)]
     shown = {value for _, value in figures}
     return [
         *figures,
@@ -72,6 +74,8 @@ def _convergence(report: Findings) -> tuple[str, str]:
     if "gap" not in evidence:
         return "estimator", f"{evidence['solver']}, {seconds}; its convergence was not checked"
     gap = f"{'gap' if report._posterior is None else 'disagreement'} {evidence['gap']:.0e}"
+    if "r_hat" in evidence:
+        gap += f", R̂ {evidence['r_hat']:.2f}, effective sample size {evidence['ess']:.0f}"
     summary = f"{evidence['solver']}, {evidence['iterations']} iterations, {gap}, {seconds}"
     return "converged" if report.converged else "unsettled", summary
 
@@ -110,6 +114,14 @@ def _entropy(report: Findings) -> Rows:
         if reason := outside_interval("entropy", report.entropy, bounds):
             rows.append(("", reason))
     return [*rows, ("purity", _figure(report, "purity"))]
+
+
+def _metrics(report: Findings) -> Rows:
+    rows = []
+    for name, value in report.metrics.items():
+        error = f" ± {report.errors[name]:.2g}" if name in report.errors else ""
+        rows.append((name, f"{value:#.4g}{error} (of this estimate)"))
+    return rows
 
 
 def _readout(report: Findings) -> Rows:

@@ -24,15 +24,17 @@ from .._util import (
     progress_bar,
     spectrum_entropy,
 )
+from .metrics import Metrics, metric_values
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Standard errors by name, the fidelity of each resample, and how many fits failed."""
+    """Standard errors by name, the fidelity of each resample, and what failed."""
 
     errors: Metadata
     fidelities: list[float]
     failures: int
+    failed_metrics: dict[str, str]
 
 
 def figures_of(
@@ -53,16 +55,18 @@ def run_bootstrap(
     estimator: Estimator,
     fit: Solution,
     target: Target | None,
+    metrics: Metrics,
     seeds: list[np.random.SeedSequence],
     n_jobs: int | None,
 ) -> Bootstrap:
     """Refit one resample for each seed, so that the numbers do not depend on who runs which."""
     if not seeds:
-        return Bootstrap({}, [], 0)
+        return Bootstrap({}, [], 0, {})
     from joblib import Parallel, delayed  # Late, to keep our own import quick.
 
     jobs = (delayed(_refit)(observations, estimator, fit, target, seed) for seed in seeds)
     samples: list[dict[str, float]] = []
+    failed_metrics: dict[str, str] = {}
     # Running sums of the deviations from the fit keep the memory at two matrices.
     total, squares = np.zeros((2, 2, *fit.state.shape))
     with progress_bar("Bootstrap", len(seeds), "fit") as bar:
@@ -70,17 +74,22 @@ def run_bootstrap(
             bar.update()
             if result is not None:
                 figures, deviation = result
-                samples.append(figures)
+                # The user's functions stay in this process, so they need not be picklable.
+                state = fit.state + deviation[0] + 1j * deviation[1]
+                values, reasons = metric_values(metrics, observations.space, state)
+                samples.append(figures | values)
+                failed_metrics |= reasons
                 total += deviation
                 squares += deviation**2
     count = len(samples)
     errors = {}
     if count > 1:
-        errors = {key: float(np.std([each[key] for each in samples], ddof=1)) for key in samples[0]}
+        names = [name for name in samples[0] if name not in failed_metrics]
+        errors = {name: float(np.std([each[name] for each in samples], ddof=1)) for name in names}
         real, imag = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
         errors |= {"state_real": real, "state_imag": imag}
     fidelities = [each["fidelity"] for each in samples if target is not None]
-    return Bootstrap(errors, fidelities, len(seeds) - count)
+    return Bootstrap(errors, fidelities, len(seeds) - count, failed_metrics)
 
 
 def _refit(

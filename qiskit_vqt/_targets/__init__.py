@@ -14,6 +14,7 @@ from .circuits import (
     measures_first,
 )
 from .classical import Cell
+from .observables import ObservableLike, observable_matrix
 from .simulation import UnsimulatedError, ideal_states, light_cone
 from .spaces import ChoiSpace, StateSpace, size_in_words, space_of
 from .states import QiskitTarget, Target, TargetLike

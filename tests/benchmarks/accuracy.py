@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import Statevector, entropy, partial_trace, random_unitary, state_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
@@ -57,13 +58,23 @@ def preparation(qubits, state, rng):
 
 
 @cache
-def prepared(qubits, state, repeat):
-    """Return the state that a noisy device prepares, and the ideal one."""
+def prepared(qubits, state, repeat, coherent_error=0.0):
+    """Return the state that a noisy device prepares, and the ideal one.
+
+    The coherent error is the angle of a ZZ rotation after each two-qubit gate.
+    """
     circuit = preparation(qubits, state, np.random.default_rng([qubits, repeat]))
     ideal = Statevector(circuit)
     device = FakeGuadalupeV2()
     native = transpile(circuit, device, seed_transpiler=0)
-    native.save_density_matrix(native.layout.final_index_layout()[:qubits])
+    places = native.layout.final_index_layout()[:qubits]
+    if coherent_error:
+        exact, native = native, native.copy_empty_like()
+        for step in exact.data:
+            native.append(step)
+            if len(step.qubits) == 2:
+                native.unitary(RZZGate(coherent_error).to_matrix(), step.qubits)
+    native.save_density_matrix(places)
     simulator = AerSimulator.from_backend(device, method="density_matrix", max_parallel_threads=1)
     truth = simulator.run(native, shots=1).result().data()["density_matrix"]
     return truth, partial_trace(ideal, [qubits, qubits + 1]) if state == "mixed" else ideal

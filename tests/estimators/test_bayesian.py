@@ -24,6 +24,7 @@ from qiskit_vqt._data.base import observations_of
 from qiskit_vqt._estimators.bayesian import chains, prior
 from qiskit_vqt._estimators.bayesian import estimator as bayesian
 from qiskit_vqt._estimators.bayesian.likelihood import likelihood_of
+from qiskit_vqt._estimators.bayesian.mixing import mixing
 from qiskit_vqt._estimators.bayesian.posterior import Posterior
 from qiskit_vqt._measurement.maps.confusion import ConfusionMap
 from qiskit_vqt._measurement.maps.coordinates import product_coordinates
@@ -227,3 +228,24 @@ def test_without_the_extra_the_error_gives_the_command(monkeypatch):
 def test_other_reports_have_no_credible_interval():
     with pytest.raises(InvalidDataError, match='"bayesian"'):
         reconstruct(DATA).credible_interval("entropy")
+
+
+def test_r_hat_and_the_effective_size_on_chains_with_known_ones(rng):
+    independent = rng.normal(size=(1, 4, 1000))
+    r_hat, size = mixing(independent)
+    assert r_hat < 1.01
+    assert 3000 < size <= 4000
+    assert 250 < mixing(np.repeat(independent[..., :100], 10, axis=2))[1] < 600
+    assert mixing(independent + 2 * np.arange(4)[:, None])[0] > 2
+    assert mixing(np.ones((1, 4, 20))) == (1, 80)
+
+
+def test_chains_that_have_not_mixed_are_warned_of(monkeypatch):
+    data = TomographyData.from_counts({"Z": {"0": 90, "1": 10}})
+    report = reconstruct(data, "bayesian", seed=1)
+    assert report.converged
+    assert report.evidence["ess"] > 100
+    assert f"R̂ {report.evidence['r_hat']:.2f}, effective sample size" in str(report)
+    monkeypatch.setattr("qiskit_vqt._estimators.bayesian.mixing.mixing", lambda _: (1.5, 8.0))
+    with pytest.warns(UserWarning, match="have not mixed, with an R̂ of 1.50"):
+        assert not reconstruct(data, "bayesian", seed=1).converged

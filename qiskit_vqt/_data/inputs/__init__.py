@@ -10,5 +10,5 @@ from .counts import (
     sums_to_one,
 )
 from .effects import effect_records
-from .expectations import expectation_records
+from .expectations import estimated_records, expectation_records
 from .unitaries import unitary_records

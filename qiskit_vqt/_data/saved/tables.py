@@ -88,7 +88,11 @@ def _decode_basis(saved: Document) -> tuple[Basis, Indices]:
     width = len(measured["settings"][0])
     check_qubits(width)
     if measured["kind"] == "expectations":
-        return PauliStringBasis((2,) * width), decode_settings(measured["settings"], [4] * width)
+        contrast = float(measured.get("contrast", 1))
+        require(0 < contrast <= 1, "the contrast is not from 0 to 1")
+        return PauliStringBasis((2,) * width, contrast), decode_settings(
+            measured["settings"], [4] * width
+        )
     local = LocalBasis([decode_povms(site) for site in measured["povms"]])
     return local, decode_settings(measured["settings"], [len(site) for site in local.povms])
 
@@ -98,12 +102,20 @@ def encode_table(observations: ObservationTable) -> Document:
     agreement = observations.agreement
     return {
         "agreement": agreement and [agreement.p_value, [*agreement.misfits.items()]],
-        "measured": _encode_map(observations.measured),
+        "measured": _encode_measurement(observations),
         "unmeasured": observations.other_effects and _encode_map(observations.other_effects),
         "frequencies": observations.frequencies.tolist(),
         "shots": None if observations.shots is None else observations.shots.ravel().tolist(),
         "rate_known": observations.rate_known,
     }
+
+
+def _encode_measurement(observations: ObservationTable) -> Document:
+    model = observations.model
+    if not isinstance(model.basis, PauliStringBasis):
+        return _encode_map(observations.measured)
+    settings = model.settings.tolist()
+    return {"kind": "expectations", "settings": settings, "contrast": model.basis.contrast}
 
 
 def _encode_map(measured: MeasurementMap) -> Document:
@@ -114,11 +126,9 @@ def _encode_map(measured: MeasurementMap) -> Document:
             "effects": encode_complex(effects),
             "input_dims": list(measured.input_dims),
         }
-    settings = measured.settings.tolist()
-    if not isinstance(measured.frame, LocalFrame):
-        return {"kind": "expectations", "settings": settings}
+    assert isinstance(measured.frame, LocalFrame)
     povms = [encode_complex(site) for site in measured.frame.povms]
-    return {"kind": "local", "settings": settings, "povms": povms}
+    return {"kind": "local", "settings": measured.settings.tolist(), "povms": povms}
 
 
 def decode_settings(saved: Json, choices: list[int]) -> Indices:

@@ -20,13 +20,15 @@ from ..._util import (
     warn,
     whole_number,
 )
-from ..base import CertifiedEstimator
+from ..base import CertifiedEstimator, shared_seed
 from .posterior import Posterior
 
 # Past these sizes a chain takes many minutes.
 _MAX_DIM, _MAX_OUTCOMES, _MAX_DENSE_ENTRIES = 64, 2**16, 2**21
 # Chains agree if their means are closer together than their draws are to them.
 _MAX_DISAGREEMENT = 0.8
+# The limit of Brooks and Gelman, J. Comput. Graph. Stat. 7, 434 (1998), for short chains.
+_MAX_R_HAT = 1.2
 # A few steps diverge at the prior's walls; more show a region that the chains miss.
 _MAX_DIVERGENT_SHARE = 0.05
 # The least is what the diagnostics need, and the most would run for days.
@@ -85,9 +87,7 @@ class BayesianMean(CertifiedEstimator):
                 "the Bayesian mean has no bootstrap; leave it out, and use the report's "
                 "credible_interval."
             )
-        if isinstance(seed, np.random.Generator):
-            seed = int(seed.integers(2**31))
-        seed = seed if self.seed is None else self.seed
+        seed = shared_seed(self.seed, seed)
         return replace(self, seed=seed, n_jobs=self.n_jobs or (n_jobs and int(n_jobs)))
 
     def _solve(self, observations: ObservationTable, near: Solution | None) -> Solution:
@@ -97,6 +97,7 @@ class BayesianMean(CertifiedEstimator):
 
         from .chains import compiled, run_chain
         from .likelihood import likelihood_of
+        from .mixing import mixing
 
         assert observations.shots is not None
         likelihood = likelihood_of(
@@ -120,9 +121,11 @@ class BayesianMean(CertifiedEstimator):
             return Solution(np.eye(1), "stopped", "nuts", np.inf, np.inf, iterations)
         posterior = Posterior(draws, observations.space.dims)
         divergences = int(diverged.sum())
-        details = {"divergences": divergences, "compile_seconds": compiling}
+        r_hat, effective_size = mixing(posterior.traces)
+        details = {"r_hat": r_hat, "ess": effective_size}
+        details |= {"divergences": divergences, "compile_seconds": compiling}
         convergence_warning = _convergence_warning(
-            posterior.disagreement, divergences / taken.sum()
+            posterior.disagreement, r_hat, divergences / taken.sum()
         )
         if convergence_warning:
             warn(convergence_warning)
@@ -164,9 +167,11 @@ def _check_usable(observations: ObservationTable, draws: int) -> None:
         )
 
 
-def _convergence_warning(disagreement: float, divergent_share: float) -> str:
+def _convergence_warning(disagreement: float, r_hat: float, divergent_share: float) -> str:
     if disagreement > _MAX_DISAGREEMENT:
         cause = f"chains disagree, by {disagreement:.1f} times their own spread"
+    elif r_hat > _MAX_R_HAT:
+        cause = f"chains have not mixed, with an R̂ of {r_hat:.2f}"
     elif divergent_share > _MAX_DIVERGENT_SHARE:
         cause = f"sampler diverged in {divergent_share:.0%} of its steps"
     else:

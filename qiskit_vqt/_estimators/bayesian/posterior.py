@@ -8,7 +8,15 @@ from itertools import combinations
 import numpy as np
 
 from ..._measurement.maps import product_coordinates
-from ..._util import Matrix, RealMatrix, Vector, dagger, from_spectrum, trace_distance
+from ..._util import (
+    Matrix,
+    RealMatrix,
+    Vector,
+    dagger,
+    from_spectrum,
+    spectrum_entropy,
+    trace_distance,
+)
 
 # Smaller eigenvalues are the sampler's rounding, in single precision.
 _ROUNDING = 3e-7
@@ -61,6 +69,14 @@ class Posterior:
         pairs = zip(means, self.draws[:, :: max(1, self.draws.shape[1] // 15)], strict=True)
         within = [trace_distance(mean, self._state(draw)) for mean, some in pairs for draw in some]
         return between / max(float(np.mean(within)), 1e-9)
+
+    @cached_property
+    def traces(self) -> RealMatrix:
+        """Each draw's purity, entropy and overlap with the mean, as (3, chains, draws)."""
+        purities = (self.draws.astype(float) ** 2).sum(axis=2)
+        entropies = [spectrum_entropy(values) for values, _ in self._spectra]
+        overlaps = self.draws @ self.draws.mean(axis=(0, 1), dtype=float)
+        return np.array([purities, np.reshape(entropies, purities.shape), overlaps])
 
     def _state(self, coefficients: Vector) -> Matrix:
         return from_spectrum(*self._spectrum(coefficients))

@@ -19,7 +19,7 @@ from qiskit_experiments.library.tomography.fitters import (
 
 from ..._data import Data, Pool, pool_of
 from ..._util import JsonObject
-from .live import check_finished, job_runs, origin_of
+from .live import check_finished, job_pieces, origin_of
 from .runs import Experiment, Origin, Run, Submission, circuit_metadata, counted_bits
 
 # The stock fitter takes too long past this to be run again as a check.
@@ -41,7 +41,8 @@ def experiment_runs(data: ExperimentData) -> list[Run]:
     # The host drops a result that it cannot read, such as a sweep.
     held = {entry.get("job_id") for entry in data.data()}
     experiment = described(data)
-    missing = [run for job in jobs if job.job_id() not in held for run in job_runs(job)]
+    pieces = [each for job in jobs if job.job_id() not in held for each in job_pieces(job)]
+    missing = [each for each in pieces if isinstance(each, Run)]
     return runs + [replace(run, experiment=experiment) for run in missing]
 
 

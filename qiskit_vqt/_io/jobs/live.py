@@ -16,6 +16,7 @@ from qiskit.result import Result
 
 from ..._measurement.readout import ReadoutLike
 from ..._util import InvalidDataError, Json, JsonObject, quoted
+from .estimates import Estimates, has_estimates, live_estimates
 from .runs import Origin, Run, Submission, executor_run, in_job, legacy_runs, sampler_run, unpacked
 from .wiring import Wiring
 
@@ -44,8 +45,8 @@ def is_executor_item(source: object) -> TypeGuard[Mapping[str, ArrayLike]]:
     )
 
 
-def job_runs(job: Job) -> list[Run]:
-    """Return a finished job's runs, each tied to the circuit that made it."""
+def job_pieces(job: Job) -> list[Run] | list[Estimates]:
+    """Return a finished job's runs or estimates, each tied to the circuit that made it."""
     check_finished(job)
     try:
         result = job.result()
@@ -57,6 +58,8 @@ def job_runs(job: Job) -> list[Run]:
     if not is_result(result):
         raise InvalidDataError(f"{_name(job)} has the result {quoted(result)}; expected counts.")
     inputs = cache(lambda: _inputs(job))
+    if has_estimates(result):
+        return live_estimates(result, inputs())
     runs = result_runs(result, inputs)
     return in_job(runs, Origin(lambda: _submission(job, inputs()), lambda: _device(job)))
 
@@ -106,7 +109,7 @@ def pub_run(pub: PubResult) -> Run:
         for name, bits in pub.data.items()
         if isinstance(bits, BitArray)
     }
-    return sampler_run(arrays, list(pub.data), pub.metadata)
+    return sampler_run(arrays, pub.metadata)
 
 
 def executor_item_run(item: Mapping[str, ArrayLike], twirls: int | None = None) -> Run:

@@ -143,13 +143,8 @@ def unpacked(array: NDArray[np.uint8], num_bits: object) -> Indices:
     return np.unpackbits(array[..., ::-1], axis=-1, count=width, bitorder="little")
 
 
-def sampler_run(arrays: Mapping[str, Indices], names: Sequence[str], metadata: Json) -> Run:
-    """Return the run of a sampler's result, whose fields ``names`` held these bits."""
-    if "evs" in names and not arrays:
-        raise InvalidDataError(
-            "this is an Estimator's result: it has expectation values and no measured bits. "
-            "Pass them, with their Pauli strings, to TomographyData.from_expectations."
-        )
+def sampler_run(arrays: Mapping[str, Indices], metadata: Json) -> Run:
+    """Return the run of a sampler's result, whose registers held these bits."""
     metadata = metadata if isinstance(metadata, Mapping) else {}
     randomised = bool(metadata.get("num_randomizations"))
     own = circuit_metadata(metadata)

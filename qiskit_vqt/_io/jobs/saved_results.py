@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeGuard
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from ..._measurement import Outcomes
 from ..._util import Indices, InvalidDataError, Json, JsonObject, malformed_as, quoted, whole_number
@@ -60,19 +61,25 @@ def with_job_info(runs: list[Run], info: JsonObject, unpacker: Unpacker) -> list
     ]
 
 
+def sent_circuits(params: JsonObject, unpacker: Unpacker) -> list[QuantumCircuit]:
+    """Return the circuits in the parameters of a job's description."""
+    program = params.get("quantum_program") or {}
+    if "circuits" in program:
+        packed = [program["circuits"]]
+    elif program:
+        packed = [item["circuit"] for item in program["items"]]
+    else:
+        packed = [pub[0] if isinstance(pub, list) else pub for pub in params["pubs"]]
+    return [circuit for each in packed for circuit in unpacker.circuits(each)]
+
+
 def _submission(params: JsonObject, count: int, unpacker: Unpacker) -> Submission:
     program = params.get("quantum_program") or {}
     sampled = sampler_passthrough(program.get("passthrough_data"))
     is_twirled = twirling_option(sampled) if program else bool(twirling_option(params))
     try:
         with malformed_as("they are damaged"):
-            if "circuits" in program:
-                packed = [program["circuits"]]
-            elif program:
-                packed = [item["circuit"] for item in program["items"]]
-            else:
-                packed = [pub[0] if isinstance(pub, list) else pub for pub in params["pubs"]]
-            circuits = [circuit for each in packed for circuit in unpacker.circuits(each)]
+            circuits = sent_circuits(params, unpacker)
     except InvalidDataError as error:
         return Submission(is_twirled=is_twirled, problem=f"The job's circuits are unread: {error}")
     if len(circuits) != count:
@@ -89,7 +96,7 @@ def _encoded_runs(value: JsonObject, unpacker: Unpacker) -> list[Run]:
     if kind == "PrimitiveResult":
         runs = [_pub_run(pub["__value__"], unpacker) for pub in inner["pub_results"]]
         return with_options(runs, inner.get("metadata"))
-    if kind in ("SamplerPubResult", "PubResult", "EstimatorPubResult"):
+    if kind in ("SamplerPubResult", "PubResult"):
         return [_pub_run(inner, unpacker)]
     if kind == "Result":
         return legacy_runs(inner)
@@ -111,7 +118,7 @@ def _pub_run(pub: Json, unpacker: Unpacker) -> Run:
             packed = unpacker.array(field["__value__"]["array"])
             unpacker.spend(7 * packed.size)  # Each bit is about to take a byte.
             arrays[name] = unpacked(packed, field["__value__"]["num_bits"])
-    return sampler_run(arrays, names, pub.get("metadata"))
+    return sampler_run(arrays, pub.get("metadata"))
 
 
 def _executor_runs(value: JsonObject, unpacker: Unpacker) -> list[Run]:
@@ -126,8 +133,8 @@ def _executor_runs(value: JsonObject, unpacker: Unpacker) -> list[Run]:
 
 def _has_samples(result: object) -> bool:
     fields = result.get("data") if isinstance(result, Mapping) else None
-    return isinstance(fields, Mapping) and (
-        "evs" in fields or any(isinstance(f, Mapping) and "samples" in f for f in fields.values())
+    return isinstance(fields, Mapping) and any(
+        isinstance(f, Mapping) and "samples" in f for f in fields.values()
     )
 
 
@@ -137,7 +144,7 @@ def _sampled_run(result: JsonObject, unpacker: Unpacker) -> Run:
         for name, field in result["data"].items()
         if isinstance(field, Mapping) and "samples" in field
     }
-    return sampler_run(arrays, list(result["data"]), result.get("metadata"))
+    return sampler_run(arrays, result.get("metadata"))
 
 
 def _sampled_bits(samples: Json, width: int, unpacker: Unpacker) -> Indices:

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ..._data import ObservationTable
+from ..._data import ObservationTable, split_shots
 from ..._measurement.maps import MeasurementMap, ProductMap
 from ..._solvers.numerics import conjugate_gradients
 from ..._util import Mask, Table, Vector, inner, progress_bar
-from ..splitting import split_shots
 
 # In standard deviations: one row in 30,000 does so by chance.
 _STANDS_OUT = 4

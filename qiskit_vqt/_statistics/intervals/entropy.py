@@ -8,19 +8,16 @@ the shots chose (Wasserman et al., PNAS 117, 16880 (2020)). Gibbs' variational p
 The lower end comes from an upper bound on the purity.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import Bounds, minimize, minimize_scalar
 
-from ..._data import AnyData, ObservationTable, observations_of
+from ..._data import AnyData, ObservationTable, fold_counts, observations_of, observed
 from ..._measurement.maps import MeasurementMap
 from ..._measurement.readout import clopper_pearson
 from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._solvers.numerics import without_marginal_term
 from ..._util import (
     MAX_FULL_RANK_DIM,
-    Indices,
     InvalidDataError,
     Matrix,
     Table,
@@ -34,7 +31,6 @@ from ..._util import (
     warn,
 )
 from ..readout import calibration_margin, interval_warnings, robust_ratios, shot_noise_risk
-from ..splitting import split_shots
 from .conditions import checked_confidence, why_not_counts
 from .purity import LinearEstimate
 
@@ -127,7 +123,7 @@ def _least_entropy(purity: float) -> float:
 def _upper_end(observations: ObservationTable, risk: float) -> float:
     measured = observations.measured
     outcomes = observations.measured.shape[1]
-    folds = _folds(observations)
+    folds = fold_counts(observations, _FOLDS)
     known = None
     calibration_risk = shot_noise_risk(observations, risk / len(_TESTED_PAIRS))
     log_ratios = np.full(len(_TESTED_PAIRS), np.log(risk / len(_TESTED_PAIRS) - calibration_risk))
@@ -135,7 +131,7 @@ def _upper_end(observations: ObservationTable, risk: float) -> float:
     tested_shots = 0
     with progress_bar("Entropy bounds", len(folds) - 1, "fold") as bar:
         for turn, fold in enumerate(folds[1:], 1):
-            if not (training := _observed(observations, folds[:turn].sum(axis=0))):
+            if not (training := observed(observations, folds[:turn].sum(axis=0))):
                 continue
             known = _entropy_path(training, known)
             predicted = [np.maximum(training.expected(state), 1e-300) for state in known]
@@ -191,31 +187,6 @@ def _balanced(measured: MeasurementMap, weights: Table, fits: list[Matrix] | Non
         return matrix
     values, vectors = np.linalg.eigh(fits[2])
     return without_marginal_term(matrix, vectors * np.sqrt(np.maximum(values, 0)), measured.inputs)
-
-
-def _folds(observations: ObservationTable) -> Indices:
-    assert observations.shots is not None
-    counts = np.rint(observations.frequencies * observations.shots).astype(np.int64)
-    if counts.shape[1] == 1 and observations.rate_known:
-        # The trials that missed a single effect are shots too.
-        counts = np.hstack(
-            [counts, np.maximum(np.rint(observations.shots).astype(np.int64) - counts, 0)]
-        )
-    return split_shots(counts, _FOLDS)
-
-
-def _observed(observations: ObservationTable, counts: Indices) -> ObservationTable | None:
-    """Return some of the counts as data of their own, unless there are none."""
-    hits = counts[:, : observations.measured.shape[1]]
-    if not hits.any():
-        return None
-    shots = (
-        counts.sum(axis=1, keepdims=True)
-        if observations.rate_known
-        else observations.weights * counts.sum()
-    )
-    shots = np.maximum(shots, 1e-9)
-    return replace(observations, frequencies=hits / shots, shots=shots)
 
 
 def _entropy_path(training: ObservationTable, starts: list[Matrix] | None) -> list[Matrix]:

@@ -7,5 +7,11 @@ from .caveats import (
     interval_warnings,
     overstated_rates,
 )
-from .margins import calibration_margin, robust_ratios, shot_noise_risk
+from .margins import (
+    calibration_margin,
+    calibration_variance,
+    largest_ratios,
+    robust_ratios,
+    shot_noise_risk,
+)
 from .rates import rarity_p_value, readout_shifts, with_likeliest_rates

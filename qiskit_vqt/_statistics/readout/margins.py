@@ -12,6 +12,7 @@ calibration's Â. Two steps make up for the difference:
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..._data import ObservationTable
 from ..._measurement.maps import Kronecker
@@ -43,6 +44,26 @@ def robust_ratios(observations: ObservationTable, ratios: Table) -> tuple[Table,
         weights[rows] = _lowered(weights[rows], readout)
     scale = (1 - _LEAST_RATIO) / max(-weights.min(), 1 - _LEAST_RATIO)
     return 1 + scale * weights, scale
+
+
+def largest_ratios(observations: ObservationTable, ratios: Table) -> Table:
+    """Return b whose mean with the calibration's readout bounds that of the ratios with any other.
+
+    Any other, that is, within the systematic limits.
+    """
+    raised = ratios.copy()
+    for readout, rows in rows_by_readout(observations):
+        if readout.calibration.uncertainty.is_systematic:
+            inverse = Kronecker(list(np.linalg.inv(readout.factors)))
+            raised[rows] = inverse.apply_transpose(
+                _largest_means(ratios[rows], *readout.rate_limits())
+            )
+    return raised
+
+
+def calibration_variance(observations: ObservationTable, weights: Table, risk: float) -> float:
+    """Return the variance of the normal error that has :func:`calibration_margin` at this risk."""
+    return float(calibration_margin(observations, weights, risk) / ndtri(risk)) ** 2
 
 
 def calibration_margin(observations: ObservationTable, weights: Table, risk: float) -> float:

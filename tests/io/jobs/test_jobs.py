@@ -163,7 +163,7 @@ def job_in(status):
         (sampled("aer")[0], {"readout": True}, "calibration is missing"),
         (sampled("aer")[0], {"shots": 5}, "shots does not apply"),
         ([sampled("aer")[0], {"Z": {"0": 1}}], {}, "widths differ"),
-        (StatevectorEstimator().run([(CIRCUIT, "ZZ")]), {"settings": ["ZZ"]}, "no measured bits"),
+        (StatevectorEstimator().run([(CIRCUIT, "ZZ")]), {}, "Give observables"),
         (job_in("QUEUED"), {}, "job d2x has not finished: its status is QUEUED"),
         (job_in("ERROR"), {}, "job d2x failed"),
         ({"success": False, "status": "ERROR", "results": []}, {}, "the job failed"),
