@@ -1,8 +1,11 @@
 """The analysis that turns a report into analysis results."""
 
+from dataclasses import replace
+
 from matplotlib.figure import Figure
 from qiskit.quantum_info import Choi
 from qiskit_experiments.framework import (
+    AnalysisConfig,
     AnalysisResultData,
     ArtifactData,
     BaseAnalysis,
@@ -31,7 +34,7 @@ from .._measurement import mitigator_of
 from .._measurement.readout import ReadoutLike, recounted
 from .._reconstruct import reconstruct
 from .._report import NO_TARGET, Report
-from .._statistics import Metrics
+from .._statistics import UNSAVED_METRIC, Metrics
 from .._util import InvalidDataError, Metadata, quoted
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import named_figures, state_extra
@@ -122,6 +125,15 @@ class PartialTomographyAnalysis(JoblibAnalysis, StateTomographyAnalysis):
     def __setstate__(self, state: Metadata) -> None:
         # Format 2 had another name for the setups, and format 1 had none.
         super().__setstate__({"_setups": state.get("_claims", []), **state})
+
+    def __json_encode__(self) -> AnalysisConfig:
+        # The host's decoder refuses most functions, and the whole experiment with them.
+        config = self.config()
+        kwargs, options = dict(config.kwargs), dict(config.options)
+        for fields in (kwargs, options):
+            if fields.get("metrics"):
+                fields["metrics"] = dict.fromkeys(fields["metrics"], UNSAVED_METRIC)
+        return replace(config, kwargs=kwargs, options=options)
 
     @classmethod
     def _default_options(cls) -> Options:

@@ -21,6 +21,8 @@ _TAKEN = frozenset(
         *("certifies_entanglement", "positive", "completely_positive", "trace_preserving"),
     }
 )
+# What stands for a function in an experiment that is saved as JSON.
+UNSAVED_METRIC = "a function that was not saved"
 # An imaginary part below this share of the value is rounding.
 _ROUNDING = 1e-9
 
@@ -34,8 +36,7 @@ def checked_metrics(metrics: object) -> Metrics:
         )
     checked = {}
     for name, function in (metrics or {}).items():
-        # The host's JSON decoder leaves this much of a function that it cannot import.
-        is_lost = isinstance(function, Mapping) and {"name", "module"} <= set(function)
+        is_lost = isinstance(function, str) and function == UNSAVED_METRIC
         checked[name] = _lost if is_lost else function
         if not (isinstance(name, str) and name.strip()):
             raise InvalidDataError(f"a metric is named {quoted(name)}; expected some text.")

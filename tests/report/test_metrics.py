@@ -128,8 +128,7 @@ def test_the_command_knows_some_by_name(write, rng, capsys):
 def test_an_experiment_opens_without_a_function_that_json_cannot_hold():
     analysis = PartialTomographyAnalysis(metrics={"own": lambda state: 1})
     text = json.dumps(PartialStateTomography(CIRCUIT, 5, analysis=analysis), cls=ExperimentEncoder)
-    with pytest.warns(UserWarning, match="Cannot deserialize"):
-        experiment = json.loads(text, cls=ExperimentDecoder)
+    experiment = json.loads(text, cls=ExperimentDecoder)
     report = run(experiment).block_for_results().artifacts("report").data
     assert "set metrics again" in " ".join(report.notes)
     experiment.analysis.set_options(metrics={"own": lambda state: 1})
