@@ -64,6 +64,8 @@ def outside_interval(quantity: str, estimate: float, bounds: tuple[float, float]
 
 def readout_assumption(observations: ObservationTable) -> str:
     """Return what the intervals assume about the readout, in one line."""
+    if observations.model.basis.has_normal_errors:
+        return "As the Estimator left it: errors that it did not mitigate count as the state's."
     if not observations.readouts:
         return "Not mitigated: the intervals count any readout errors as the state's."
     known = dict.fromkeys(

@@ -22,7 +22,7 @@ from qiskit_vqt._solvers.likelihood import factored, losses
 from qiskit_vqt._solvers.numerics import projection
 from qiskit_vqt._solvers.numerics.eigen import is_above, orthonormal, random_block
 from qiskit_vqt._solvers.vqt import smoothed
-from qiskit_vqt._statistics.intervals import fidelity as bounds
+from qiskit_vqt._statistics.intervals import e_values, fidelity
 from qiskit_vqt._util import threads
 from qiskit_vqt._util.progress import progress_bar
 from tests.simulation import (
@@ -129,8 +129,8 @@ def test_vqt_from_a_smoothed_start_finds_the_plain_answer(monkeypatch):
 def test_an_interval_from_a_few_steps_on_two_threads_holds_and_is_nearly_as_narrow(monkeypatch):
     data, ket = simulated_data(7)
     lower, upper = fidelity_bounds(data, ket)
-    monkeypatch.setattr(bounds, "_LARGE_DIM", 1)
-    monkeypatch.setattr(bounds, "_cache", {})
+    monkeypatch.setattr(e_values, "_LARGE_DIM", 1)
+    monkeypatch.setattr(fidelity, "_cache", {})
     monkeypatch.setattr(threads, "_PAIRED_DIM", 1)
     quick = fidelity_bounds(data, ket)
     assert quick[0] < 0.95 + 0.05 / 128 < quick[1]

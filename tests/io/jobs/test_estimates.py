@@ -103,6 +103,7 @@ def test_values_past_one_are_kept_and_saved(tmp_path):
     data = load(stated([1.03, 0.9, -0.95], [0.02] * 3), observables=["XX", "ZZ", "YY"])
     report = reconstruct(data, target=[0.5**0.5, 0, 0, 0.5**0.5], bootstrap=5, seed=1)
     assert any("1 value past ±1, up to 1.0300" in note for note in report.notes)
+    assert "As the Estimator left it" in str(report)
     clipped = load(stated([1, 0.9, -0.95], [0.02] * 3), observables=["XX", "ZZ", "YY"])
     lower, upper = expectation_bounds(data, "XX")
     assert (lower - expectation_bounds(clipped, "XX")[0], upper) == pytest.approx(
