@@ -10,6 +10,7 @@ from qiskit.primitives import PrimitiveResult, PubResult
 
 from ..._util import InvalidDataError, Json, JsonObject, Numbers, finite_array, number
 from .encoded import Unpacker
+from .runs import executor_program
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,7 @@ def live_estimates(result: PrimitiveResult | PubResult, inputs: Json = None) -> 
         _estimates(dict(pub.data.items()), {**shared, **pub.metadata})
         for pub in (result if is_whole else [result])
     ]
-    program = inputs.get("quantum_program") if isinstance(inputs, Mapping) else inputs
-    if program is not None and hasattr(program, "passthrough_data"):
+    if (program := executor_program(inputs)) is not None:
         circuits = [item.circuit for item in program.items]
         return _asked(found, _passed_requests(program.passthrough_data, circuits))
     if isinstance(inputs, Mapping) and "pubs" in inputs:

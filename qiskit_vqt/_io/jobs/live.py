@@ -17,7 +17,17 @@ from qiskit.result import Result
 from ..._measurement.readout import ReadoutLike
 from ..._util import InvalidDataError, Json, JsonObject, quoted
 from .estimates import Estimates, has_estimates, live_estimates
-from .runs import Origin, Run, Submission, executor_run, in_job, legacy_runs, sampler_run, unpacked
+from .runs import (
+    Origin,
+    Run,
+    Submission,
+    executor_program,
+    executor_run,
+    in_job,
+    legacy_runs,
+    sampler_run,
+    unpacked,
+)
 from .wiring import Wiring
 
 # A simulator's job is usually moments from done, where a device's may queue for days.
@@ -94,7 +104,7 @@ def result_runs(result: Json, inputs: Callable[[], Json] = lambda: None) -> list
     if isinstance(result, PrimitiveResult):
         return with_options([pub_run(pub) for pub in result], result.metadata)
     sampled = sampler_passthrough(result.passthrough_data)
-    items = getattr(_program(inputs()), "items", [None] * len(result))
+    items = getattr(executor_program(inputs()), "items", [None] * len(result))
     runs = [
         executor_item_run(item, _twirl_axes(sent, sampled))
         for item, sent in zip(result, items, strict=True)
@@ -162,16 +172,11 @@ def _inputs(job: Job) -> Json:
     return None
 
 
-def _program(inputs: Json) -> Json:
-    program = inputs.get("quantum_program") if isinstance(inputs, Mapping) else inputs
-    return program if hasattr(program, "passthrough_data") else None
-
-
 def _submission(job: Job, inputs: Json) -> Submission:
     circuits = []
     metadata = None
     is_twirled = None
-    if (program := _program(inputs)) is not None:
+    if (program := executor_program(inputs)) is not None:
         sampled = sampler_passthrough(program.passthrough_data)
         circuits = [item.circuit for item in program.items]
         metadata = sampled.get("circuits_metadata")

@@ -158,6 +158,12 @@ def sampler_run(arrays: Mapping[str, Indices], metadata: Json) -> Run:
     )
 
 
+def executor_program(inputs: Json) -> Json:
+    """Return the Executor's program in a job's inputs, or None if it has none."""
+    program = inputs.get("quantum_program") if isinstance(inputs, Mapping) else inputs
+    return program if hasattr(program, "passthrough_data") else None
+
+
 def executor_run(item: Mapping[str, Indices], metadata: Json, twirls: int | None = None) -> Run:
     """Return the run of an Executor item, whose first ``twirls`` axes are randomisations."""
     arrays = {
