@@ -1,6 +1,7 @@
 """The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
 
 from ._aliases import install_aliases
+from ._certify import certify
 from ._data import ProcessData, TomographyData
 from ._design import choose_settings
 from ._estimators import VQT, Estimator, MaxEnt, MaxLikMaxEnt, Observations, VQTInf
@@ -10,12 +11,13 @@ from ._experiments import (
     PartialProcessTomography,
     PartialStateTomography,
     PartialTomographyAnalysis,
+    StateCertification,
     SubsystemTomography,
 )
 from ._io import load, load_all
 from ._measurement import sic_povm
 from ._reconstruct import reconstruct
-from ._report import Report
+from ._report import Certificate, Report
 from ._statistics.intervals import entropy_bounds, expectation_bounds, fidelity_bounds
 from ._util import (
     ConvergenceError,
@@ -30,6 +32,7 @@ __version__ = "0.1.0"
 __all__ = [
     "VQT",
     "BayesianMean",
+    "Certificate",
     "ConvergenceError",
     "Estimator",
     "IncompatibleDataError",
@@ -43,11 +46,13 @@ __all__ = [
     "PartialTomographyAnalysis",
     "ProcessData",
     "Report",
+    "StateCertification",
     "SubsystemTomography",
     "TomographyData",
     "TomographyError",
     "TomographyWarning",
     "VQTInf",
+    "certify",
     "choose_settings",
     "entropy_bounds",
     "expectation_bounds",

@@ -1,4 +1,4 @@
-"""The one path from data to a report."""
+"""The one path from data to an estimate and its report."""
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
@@ -94,7 +94,8 @@ def reconstruct(
             overstated_rates(observations),
             *assumption_notes(observations, level, len(seeds)),
         ]
-    for warning in filter(None, (blind, conflict(observations), impossible_rates(observations))):
+    warnings = blind, conflict(observations.agreement), impossible_rates(observations)
+    for warning in filter(None, warnings):
         notes.insert(0, warning)
         warn(warning)
 

@@ -41,8 +41,8 @@ def internal_imports():
 def test_each_part_imports_only_from_those_before_it():
     order = [
         *("_util", "_targets", "_measurement", "_solvers", "_data", "_fitter", "_io"),
-        *("_estimators", "_design", "_statistics", "_report", "_reconstruct", "_experiments"),
-        *("_aliases", "_cli", "__init__", "__main__"),
+        *("_estimators", "_design", "_statistics", "_report", "_reconstruct", "_certify"),
+        *("_experiments", "_aliases", "_cli", "__init__", "__main__"),
     ]
     for importer, imported in internal_imports():
         assert order.index(imported[0]) <= order.index(importer[0]), importer

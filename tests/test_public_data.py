@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from qiskit.circuit.library import RXGate
 
-from qiskit_vqt import load, reconstruct
+from qiskit_vqt import TomographyData, certify, load, reconstruct
 from qiskit_vqt._cli import main
 from tests.io.writing import write_table
 from tests.public_data import FOLDER, read_array, read_json
 from tests.simulation import assert_is_state, distance
+from tests.stabilizers import ghz
 
 pytestmark = pytest.mark.skipif(FOLDER is None, reason="QISKIT_VQT_DATA names no data folder")
 
@@ -96,3 +97,12 @@ def test_a_gate_on_one_ion_has_its_fidelity_and_shows_its_misfit():
     assert 2 * 120_000 * report.objective == pytest.approx(113, abs=1)  # The deviance.
     assert report.quality == "bad"
     assert "no process explains the counts" in str(report)
+
+
+def test_a_real_ghz_state_of_twelve_qubits_is_certified():
+    measured = read_json("ibm-ghz-12q/scan.json")
+    scan = [(each["phase"], each["counts"]) for each in measured["parity_scan"]]
+    certificate = certify(TomographyData.from_parity_scan(measured["populations"], scan), ghz(12))
+    lower, upper = certificate.fidelity_bounds
+    assert lower < 0.5513 < upper < lower + 0.05
+    assert certificate.certifies_entanglement

@@ -7,6 +7,7 @@ import numpy as np
 from tests.benchmarks import (
     accuracy,
     bayesian,
+    certification,
     corners,
     coverage,
     entropy,
@@ -104,3 +105,7 @@ def test_the_subsystems_benchmark_runs(capsys):
     subsystems.main(["--quick"])
     errors = re.findall(r"Tomography \| (\d+) \|.* (0\.\d+) \|", capsys.readouterr().out)
     assert [(circuits, float(error) < 0.1) for circuits, error in errors] == [("9", 1), ("18", 1)]
+
+
+def test_the_certification_study_runs(tmp_path, capsys):
+    assert quick(certification, tmp_path, capsys).count("| 100.0% |") == 3

@@ -1,45 +1,26 @@
 """The ``qiskit-vqt`` command."""
 
-import argparse
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from importlib import import_module
 
-from .. import __version__
-from .._util import TomographyError, printable
-from . import demo, fit
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"qiskit-vqt: error: {printable(message)} (see {self.prog} --help)\n")
+from .parser import command_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = _Parser(
-        prog="qiskit-vqt",
-        description="Quantum states and processes from partial tomography.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=f"qiskit-vqt {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="command")
-    for name, module in (("demo", demo), ("fit", fit)):
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
-    options = parser.parse_args(arguments)
+    options = command_parser().parse_args(arguments)
+    from .._util import TomographyError, printable  # Late, since it imports the host.
+
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # Older consoles have no ∞ or ±.
     try:
         with warnings.catch_warnings():
             # Our own warnings are in the report as notes.
             warnings.simplefilter("ignore")
-            options.run(options)
+            import_module(f".{options.command}", __name__).run(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -17,11 +17,6 @@ _QUBITS, _SETTINGS, _SHOTS = 4, 12, 2000
 _CX_ERROR = 0.03
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.add_argument("--seed", type=int, default=1, help="of the settings and the simulator")
-
-
 def run(options: argparse.Namespace) -> None:
     """Run the experiment, fit its counts three ways, and print each beside the truth."""
     from qiskit_aer import AerSimulator

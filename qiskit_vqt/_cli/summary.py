@@ -1,10 +1,9 @@
-"""The table that sums up the reports of several states."""
+"""The table that sums up the results of several states."""
 
 import json
 from collections.abc import Sequence
 
 from .._data import Key
-from .._report import Report, span
 from .._util import printable
 
 
@@ -21,13 +20,10 @@ def _shown(value: object) -> str:
     return ".".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
-def summary_table(names: Sequence[str], reports: Sequence[Report]) -> str:
+def summary_table(names: Sequence[str], figures: Sequence[dict[str, str]]) -> str:
     """Return a row for each state, numbered as its output files are."""
-    rows = [["", "state", "fidelity", "fidelity bounds", "entropy", "purity", "quality"]]
-    for number, (name, report) in enumerate(zip(names, reports, strict=True), 1):
-        fidelity = "-" if report.fidelity is None else f"{report.fidelity:.4f}"
-        interval = span(report.fidelity_bounds) if report.fidelity_bounds else "-"
-        figures = [f"{report.entropy:.4f}", f"{report.purity:.4f}", report.quality]
-        rows.append([str(number), printable(name), fidelity, interval, *figures])
+    rows = [["", "state", *figures[0]]]
+    for number, (name, each) in enumerate(zip(names, figures, strict=True), 1):
+        rows.append([str(number), printable(name), *each.values()])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -6,6 +6,7 @@ from .mitigation import with_readout_errors, with_uncertainty, without_readout
 from .observations import ObservationTable
 from .pooling import Pool, group
 from .process import AnyData, ProcessData, data_of
-from .records import CONDITION, RATES_NOTE, SHARES_NOTE, Key, Record, with_notes
+from .records import CONDITION, RATES_NOTE, SHARES_NOTE, Draw, Key, Record, with_notes
+from .repeats import Agreement
 from .splitting import fold_counts, observed, split_shots
 from .state import TomographyData

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._measurement import Basis, Outcomes, Preparation
 from .._measurement.readout import Readout
-from .._util import Indices, Table
+from .._util import Indices, JsonObject, Table, whole_number
 
 # What tells one state from the others of its source: pairs such as ("sweep point", 2).
 Key = tuple[tuple[str, Any], ...]
@@ -20,6 +20,34 @@ RATES_NOTE = (
     "The values look like rates or corrected counts, and are taken as numbers of shots. "
     "The intervals and the test of fit hold only for raw counts."
 )
+
+
+@dataclass(frozen=True)
+class Draw:
+    """That a setting was run to read a random element of a stabiliser group.
+
+    Attributes:
+        group: The group's fingerprint.
+        seed: Draws with the same seed and index are one draw, however often they were run.
+        index: Its place among the ``count`` draws of its experiment.
+        support: The qubits on which the element acts, as the bits of a hexadecimal number.
+    """
+
+    group: str
+    seed: str
+    index: int
+    count: int
+    support: str
+
+    @classmethod
+    def from_json(cls, saved: JsonObject | None) -> Self | None:
+        """Return the draw in a circuit's metadata or in a saved record, if there is one."""
+        if not saved:
+            return None
+        count = whole_number(saved["count"], "the number of draws", least=1)
+        index = whole_number(saved["index"], "a draw's index", most=count - 1)
+        support = f"{abs(int(saved['support'], 16)):x}"
+        return cls(str(saved["group"]), str(saved["seed"]), index, count, support)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +68,7 @@ class Record:
         key: What tells its state from the others of its source.
         notes: What had to be assumed or left out.
         source: Where it comes from, for messages.
+        draw: The random choice that led to this setting.
     """
 
     setting: tuple[int, ...]
@@ -56,6 +85,7 @@ class Record:
     key: Key = ()
     notes: tuple[str, ...] = ()
     source: str = ""
+    draw: Draw | None = None
 
     @property
     def shots(self) -> float:
@@ -76,6 +106,7 @@ class Record:
             basis=basis,
             qubits=self.qubits and tuple(self.qubits[site] for site in sites),
             readout=self.readout and self.readout.select(sites),
+            draw=self.draw if list(sites) == list(range(len(self.setting))) else None,
         )
 
 

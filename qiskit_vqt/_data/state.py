@@ -14,9 +14,10 @@ from .inputs import (
     count_records,
     effect_records,
     expectation_records,
+    parity_scan_records,
     unitary_records,
 )
-from .marginal import marginal
+from .marginal import Given, marginal
 from .pooling import Pool
 
 
@@ -129,24 +130,50 @@ class TomographyData(Data):
         """
         return cls(Pool(unitary_records(unitaries, outcomes)))
 
-    def marginal(self, qubits: Sequence[int]) -> Self:
+    @classmethod
+    def from_parity_scan(
+        cls, populations: Counts, scan: Mapping[float, Counts] | Iterable[tuple[float, Counts]]
+    ) -> Self:
+        """Return the data of a GHZ state's populations and parity scan, for :func:`certify`.
+
+        Args:
+            populations: The counts with every qubit measured in Z.
+            scan: ``{φ: counts}`` or a list of such pairs, with φ in radians. Every qubit was
+                measured along cos φ X + sin φ Y, with the bit 0 for +1.
+
+        Returns:
+            The data.
+
+        Raises:
+            InvalidDataError: If a phase or an outcome cannot be read.
+
+        >>> scan = {0.0: {"00": 48, "11": 52}, 0.8: {"00": 24, "01": 26, "10": 23, "11": 27}}
+        >>> TomographyData.from_parity_scan({"00": 51, "11": 49}, scan)
+        <TomographyData: 2 qubits, 3 settings, 300 shots>
+        """
+        return cls(Pool(parity_scan_records(populations, scan)))
+
+    def marginal(self, qubits: Sequence[int], *, given: Given | None = None) -> Self:
         """Return the data of these qubits, with their readout errors. The first becomes qubit 0.
 
         Settings that coincide on them are tested against each other, and pool.
 
         Args:
             qubits: Numbered as the data's bits are, and not as on the device.
+            given: Keeps only the shots in which other qubits gave these outcomes. With
+                ``{2: ("X", 0)}``, qubit 2 was measured in X and gave 0.
 
         Returns:
             The data.
 
         Raises:
-            InvalidDataError: If there is no such qubit, or the data are of general effects.
+            InvalidDataError: If there is no such qubit, no shot meets the condition, or the data
+                are of general effects.
 
         >>> TomographyData.from_counts({"XZ": {"01": 7}, "YZ": {"11": 3}}).marginal([0]).counts
         {'Z': {'1': 10.0}}
         """
-        return type(self)(marginal(self._pool, qubits))
+        return type(self)(marginal(self._pool, qubits, given))
 
     @property
     def dim(self) -> int:

@@ -31,6 +31,11 @@ def check_report_options(options: JsonObject) -> None:
     flag(options["plot"], "plot")
     if not isinstance(options["seed"], np.random.Generator):  # Checking one would advance it.
         seed_sequence(options["seed"])
+    check_readout_options(options)
+
+
+def check_readout_options(options: JsonObject) -> None:
+    """Refuse unusable values of the options that say how the counts are read."""
     check_uncertainty(options.get("preparation_error"), options.get("readout_tolerance"))
     if not isinstance(options.get("readout"), bool | None):
         ReadoutSource(options["readout"])

@@ -30,7 +30,7 @@ class RoutedExperiment(TomographyExperiment):
     def _settings(self) -> list[QuantumCircuit]:
         circuits = super().circuits()
         for circuit in circuits:
-            circuit.metadata = _stamped(circuit.metadata, **self._facts)
+            circuit.metadata = stamped(circuit.metadata, **self._facts)
         return circuits
 
     def _calibrations(self, num_qubits: int, measured: list[int]) -> list[QuantumCircuit]:
@@ -38,7 +38,7 @@ class RoutedExperiment(TomographyExperiment):
             return []
         circuits = calibration_circuits(num_qubits, measured, self.experiment_type)
         for circuit in circuits:
-            circuit.metadata = _stamped(circuit.metadata, calibration=True)
+            circuit.metadata = stamped(circuit.metadata, calibration=True)
         return circuits
 
     def _check_run(self, backend: object, calibrate: object) -> None:
@@ -86,7 +86,7 @@ class RoutedExperiment(TomographyExperiment):
             circuit.metadata = metadata
             circuits.append(circuit)
         for circuit in circuits if backend else ():
-            circuit.metadata = _stamped(circuit.metadata, qubits=qubits)
+            circuit.metadata = stamped(circuit.metadata, qubits=qubits)
         if self.transpile_options.get("scheduling_method"):
             fixed = {"initial_layout": list(range(body.num_qubits)), "optimization_level": 0}
             return list(transpile(circuits, backend, **{**self.transpile_options, **fixed}))
@@ -145,9 +145,10 @@ class RoutedExperiment(TomographyExperiment):
         twirling = getattr(getattr(sampler, "options", None), "twirling", None)
         is_twirled = getattr(twirling, "enable_measure", False) is True and not self._backend_run
         for circuit in circuits:
-            circuit.metadata = _stamped(circuit.metadata, twirled=is_twirled)
+            circuit.metadata = stamped(circuit.metadata, twirled=is_twirled)
         return super()._run_jobs(circuits, sampler, **options)
 
 
-def _stamped(metadata: JsonObject, **facts: object) -> Metadata:
+def stamped(metadata: JsonObject, **facts: object) -> Metadata:
+    """Return a circuit's metadata with further facts for the readers."""
     return {**metadata, STAMP: {**metadata.get(STAMP, {}), **facts}}

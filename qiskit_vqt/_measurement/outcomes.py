@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .._util import Indices, Numbers, Vector
+from .._util import Indices, Numbers, Vector, to_bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +20,7 @@ class Outcomes:
     @classmethod
     def from_integers(cls, values: Iterable[int], counts: Iterable[float], width: int) -> Self:
         """Return the outcomes whose bits are those of these integers, which must fit."""
-        size = max(1, -(-width // 8))
-        raw = b"".join(value.to_bytes(size, "little") for value in values)
-        packed = np.frombuffer(raw, dtype=np.uint8).reshape(-1, size)
-        digits = np.unpackbits(packed, axis=1, count=width, bitorder="little")
-        return cls(digits, np.fromiter(counts, dtype=float))
+        return cls(to_bits(values, width), np.fromiter(counts, dtype=float))
 
     @classmethod
     def from_shots(cls, bits: Indices) -> Self:

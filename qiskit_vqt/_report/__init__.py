@@ -1,8 +1,10 @@
 """The result of a reconstruction: its figures, its views and its saved form."""
 
+from .certificate import Certificate
 from .device import draw_device
 from .notes import (
     NO_TARGET,
+    assumed_rates,
     assumption_notes,
     blindness,
     conflict,

@@ -1,12 +1,12 @@
 """What a report says in words about its own figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._data import ObservationTable
+from .._data import Agreement, ObservationTable
 from .._design import next_settings
-from .._measurement.readout import Uncertainty
+from .._measurement.readout import Readout, Uncertainty
 from .._solvers.numerics import Solution
 from .._statistics import VISIBLE_FIDELITY, best_case_fidelity
 from .._statistics.intervals import fidelity_interval, why_no_bounds, why_no_entropy_bounds
@@ -68,11 +68,14 @@ def readout_assumption(observations: ObservationTable) -> str:
         return "As the Estimator left it: errors that it did not mitigate count as the state's."
     if not observations.readouts:
         return "Not mitigated: the intervals count any readout errors as the state's."
-    known = dict.fromkeys(
-        _known_rates(each.calibration.uncertainty) for each in observations.readouts
-    )
-    crosstalk = ", and no crosstalk" if all(each.is_local for each in observations.readouts) else ""
-    return f"The intervals assume {' or '.join(known)}{crosstalk}."
+    return f"The intervals assume {assumed_rates(observations.readouts)}."
+
+
+def assumed_rates(readouts: Sequence[Readout]) -> str:
+    """Return what mitigating these errors takes as known."""
+    known = dict.fromkeys(_known_rates(each.calibration.uncertainty) for each in readouts)
+    crosstalk = ", and no crosstalk" if all(each.is_local for each in readouts) else ""
+    return f"{' or '.join(known)}{crosstalk}"
 
 
 def _known_rates(uncertainty: Uncertainty) -> str:
@@ -185,14 +188,13 @@ def blindness(
     return f"{warning} Measure {', '.join(suggested)} next." if suggested else warning, suggested
 
 
-def conflict(observations: ObservationTable) -> str:
+def conflict(agreement: Agreement | None) -> str:
     """Return a warning if the repeats of a setting disagree."""
-    agreement = observations.agreement
     if agreement is None or agreement.p_value >= REJECTION_LEVEL:
         return ""
     return (
         f"Repeats of a setting disagree (p = {max(agreement.p_value, 1e-300):.0e}), so these "
-        "counts are of several states, or of one that drifted. The estimate is their average."
+        "counts are of several states, or of one that drifted. The figures are of their average."
     )
 
 

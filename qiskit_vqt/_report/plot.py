@@ -17,7 +17,7 @@ from .._targets import as_state
 from .._util import Matrix, RealMatrix, printable
 from .findings import Findings
 
-_BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#777777"
+BLUE, ORANGE, GREY = "#1f5fa8", "#d9730d", "#777777"
 # What a panel of a few hundred pixels can show.
 _MAX_CELLS, _MAX_EIGENVALUES, _MAX_POINTS = 64, 16, 20_000
 
@@ -83,7 +83,7 @@ def _words(letters: str, length: int) -> list[str]:
 
 def _nothing(axes: Axes, reason: str) -> None:
     axes.set_axis_off()
-    axes.text(0.5, 0.5, reason, ha="center", color=_GREY)
+    axes.text(0.5, 0.5, reason, ha="center", color=GREY)
 
 
 def _matrix(axes: Axes, values: RealMatrix, limit: float, labels: list[list[str]]) -> AxesImage:
@@ -106,13 +106,13 @@ def _matrix(axes: Axes, values: RealMatrix, limit: float, labels: list[list[str]
     axes.tick_params(labelsize="x-small")
     axes.tick_params("x", labelrotation=90 if 8 < dim <= 16 or dim > 128 else 0)
     axes.spines[:].set_position(("outward", 3))
-    axes.spines[:].set_color(_GREY)
+    axes.spines[:].set_color(GREY)
     return image
 
 
 def _spectrum(axes: Axes, report: Findings) -> None:
     values = np.linalg.eigvalsh(report.state.data)[::-1][:_MAX_EIGENVALUES]
-    axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=_BLUE)
+    axes.bar(np.arange(1, len(values) + 1), np.maximum(values, 0), color=BLUE)
     shown = (
         "eigenvalue" if len(values) == report.state.dim else f"largest {len(values)} eigenvalues"
     )
@@ -137,8 +137,8 @@ def _fit(axes: Axes, report: Findings) -> None:
         shown = np.union1d(worst, np.linspace(0, len(fitted) - 1, _MAX_POINTS, dtype=int))
         fitted, measured = fitted[shown], measured[shown]
     opacity = float(np.clip(20 / np.sqrt(len(fitted)), 0.2, 0.9))
-    axes.axline((0, 0), slope=1, color=_GREY, linewidth=0.8)
-    axes.plot(fitted, measured, ".", color=_BLUE, alpha=opacity, markersize=4, rasterized=True)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes.plot(fitted, measured, ".", color=BLUE, alpha=opacity, markersize=4, rasterized=True)
     axes.set(xlabel="fitted probability", ylabel="measured frequency")
     p_value = report.goodness_of_fit
     axes.set_title(
@@ -160,13 +160,11 @@ def _fidelity(axes: Axes, report: Findings) -> None:
     if report.fidelity_bounds is not None and report.confidence is not None:
         lower, upper = report.fidelity_bounds
         label = f"{100 * report.confidence:g}% interval: {lower:.3f} to {upper:.3f}"
-        axes.barh(0, upper - lower, 0.5, lower, color=_BLUE, alpha=0.35, label=label)
+        axes.barh(0, upper - lower, 0.5, lower, color=BLUE, alpha=0.35, label=label)
         lowest = min(lowest, lower)
     error = report.errors.get("fidelity")
     label = f"estimate: {report.fidelity:.3f}"
-    axes.errorbar(
-        report.fidelity, 0, xerr=error, fmt="o", color=_ORANGE, label=label, clip_on=False
-    )
+    axes.errorbar(report.fidelity, 0, xerr=error, fmt="o", color=ORANGE, label=label, clip_on=False)
     axes.set_xlim(max(0.0, lowest - max(0.02, (1 - lowest) / 2)), 1)
     axes.legend(loc="upper center", frameon=False, fontsize="small")
 

@@ -10,9 +10,9 @@ from .._data.saved import Document, json_values, new_document, reading, write_do
 from .._io import read_literal
 from .._util import Reduction, located, printable, reduced
 from .findings import Findings
-from .plot import draw
+from .plot import draw, headline
 from .saved import decode_fields, encode_fields
-from .text import html_view, text_view
+from .text import html_view, report_rows, text_view
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -112,7 +112,7 @@ class Report(Findings):
         return self._with_notes(self.notes)
 
     def __str__(self) -> str:
-        return text_view(self)
+        return text_view(headline(self), report_rows(self))
 
     def __repr__(self) -> str:
         fidelity = "" if self.fidelity is None else f", fidelity {self.fidelity:.4f}"
@@ -121,4 +121,4 @@ class Report(Findings):
         )
 
     def _repr_html_(self) -> str:
-        return html_view(self)
+        return html_view(headline(self), report_rows(self), draw(self))

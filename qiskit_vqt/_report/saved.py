@@ -21,11 +21,13 @@ from .findings import Findings
 _MAX_ENTRIES = 2**20
 
 
-def _optional(convert: Callable[[Json], object]) -> Callable[[Json], Json]:
+def optional(convert: Callable[[Json], object]) -> Callable[[Json], Json]:
+    """Return the conversion that leaves None as it is."""
     return lambda value: None if value is None else convert(value)
 
 
-def _pair(values: Json) -> tuple[float, float]:
+def pair(values: Json) -> tuple[float, float]:
+    """Return a saved interval."""
     lower, upper = values
     return float(lower), float(upper)
 
@@ -39,9 +41,9 @@ def _evidence(values: Json) -> Document:
 
 # The fields that are saved as they are, and how each is read back.
 _CONVERTERS: dict[str, Callable[[Json], object]] = {
-    "fidelity": _optional(float),
-    "fidelity_bounds": _optional(_pair),
-    "confidence": _optional(float),
+    "fidelity": optional(float),
+    "fidelity_bounds": optional(pair),
+    "confidence": optional(float),
     "entropy": float,
     "purity": float,
     "objective": float,
@@ -50,7 +52,7 @@ _CONVERTERS: dict[str, Callable[[Json], object]] = {
     "bootstrap_fidelities": lambda values: tuple(map(float, values)),
     "bootstrap_failures": int,
     "measured_parameters": int,
-    "sees_target": _optional(bool),
+    "sees_target": optional(bool),
     "suggested_settings": lambda values: tuple(map(str, values)),
     "notes": lambda values: tuple(map(str, values)),
 }
@@ -66,7 +68,7 @@ def encode_fields(report: Findings, is_complete: bool = True) -> Document:
     saved = {name: getattr(report, name) for name in _CONVERTERS} | {
         "entropy_confidence": report.entropy_confidence,
         "metrics": report.metrics,
-        "posterior": _optional(_encode_posterior)(report._posterior),
+        "posterior": optional(_encode_posterior)(report._posterior),
         "errors": {name: np.asarray(error).tolist() for name, error in report.errors.items()},
         "estimator": encode_estimator(report.estimator),
         "state": _encode_state(report.state.data),
@@ -78,7 +80,7 @@ def encode_fields(report: Findings, is_complete: bool = True) -> Document:
         saved |= {
             "goodness_of_fit": test.p_value,
             "misfit": test.misfit,
-            "misfit_rows": [list(pair) for pair in test.worst.items()],
+            "misfit_rows": [list(each) for each in test.worst.items()],
             "untested": test.reason if test.p_value is None else None,
             "weak_test": test.is_weak,
         }
@@ -89,6 +91,8 @@ def encode_fields(report: Findings, is_complete: bool = True) -> Document:
 
 def decode_fields(contents: Document) -> tuple[Document, Document]:
     """Return the report's fields, and the slow figures that it had computed."""
+    if "certificate" in contents:
+        raise InvalidDataError("this file holds a certificate; open it with Certificate.load.")
     if "report" not in contents:
         raise InvalidDataError("this file holds data and no report; open it with load.")
     saved = contents["report"]
@@ -107,16 +111,16 @@ def decode_fields(contents: Document) -> tuple[Document, Document]:
         "state": DensityMatrix(state, space.dims),
         "target": target,
         "data": data_of(pool),
-        "entropy_confidence": _optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
+        "entropy_confidence": optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
         "_metrics": tuple((name, float(each)) for name, each in saved.get("metrics", {}).items()),
         "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], space.dims),
     }
-    computed = {name: _optional(_pair)(saved[name]) for name in _SLOW if name in saved}
+    computed = {name: optional(pair)(saved[name]) for name in _SLOW if name in saved}
     if "goodness_of_fit" in saved:
         rows = range(len(pool.rows))
         computed["_fit_test"] = FitTest(
-            _optional(float)(saved["goodness_of_fit"]),
-            _optional(float)(saved.get("misfit")),
+            optional(float)(saved["goodness_of_fit"]),
+            optional(float)(saved.get("misfit")),
             {rows[row]: float(size) for row, size in saved.get("misfit_rows", [])},
             str(saved.get("untested") or NO_SHOTS),
             bool(saved.get("weak_test")),

@@ -10,7 +10,7 @@ from .._statistics.readout import REJECTION_LEVEL
 from .._util import printable
 from .findings import Findings
 from .notes import outside_interval, readout_assumption
-from .plot import draw, headline
+from .plot import ReportFigure
 
 # A wide terminal, and the longest label with two spaces.
 _WIDTH, _LABEL_WIDTH = 100, 17
@@ -19,10 +19,10 @@ _PROSE = ("", "fit", "misfit", "note")
 Rows = list[tuple[str, str]]
 
 
-def text_view(report: Findings) -> str:
-    """Return the summary as aligned lines."""
-    lines = [headline(report)]
-    for name, value in _rows(report):
+def text_view(title: str, rows: Rows) -> str:
+    """Return a summary as aligned lines."""
+    lines = [title]
+    for name, value in rows:
         label = f"  {printable(name):<{_LABEL_WIDTH - 1}} "
         width = _WIDTH if name in _PROSE else len(label + printable(value))
         lines += textwrap.wrap(
@@ -31,17 +31,16 @@ def text_view(report: Findings) -> str:
     return "\n".join(lines)
 
 
-def html_view(report: Findings) -> str:
-    """Return the summary as a table, above the figure."""
+def html_view(title: str, rows: Rows, figure: ReportFigure) -> str:
+    """Return a summary as a table, above the figure."""
     cell = '<{0} style="text-align:left">{1}</{0}>'.format
-    rows = "".join(
-        f"<tr>{cell('th', escape(name))}{cell('td', escape(value))}</tr>"
-        for name, value in _rows(report)
+    lines = "".join(
+        f"<tr>{cell('th', escape(name))}{cell('td', escape(value))}</tr>" for name, value in rows
     )
-    picture = base64.b64encode(draw(report)._repr_png_()).decode()
+    picture = base64.b64encode(figure._repr_png_()).decode()
     return (
-        f"<p><b>{escape(headline(report))}</b></p><table>{rows}</table>"
-        f'<img alt="The state and its fit" src="data:image/png;base64,{picture}"/>'
+        f"<p><b>{escape(title)}</b></p><table>{lines}</table>"
+        f'<img alt="The figure of these results" src="data:image/png;base64,{picture}"/>'
     )
 
 
@@ -50,7 +49,8 @@ def span(bounds: tuple[float, float]) -> str:
     return f"{floor(1e4 * bounds[0]) / 1e4:.4f} to {ceil(1e4 * bounds[1]) / 1e4:.4f}"
 
 
-def _rows(report: Findings) -> Rows:
+def report_rows(report: Findings) -> Rows:
+    """Return the label and the text of each line."""
     figures = [*_fidelity(report), *_entanglement(report), *_entropy(report)]
     figures += [*_metrics(report), *_readout(report)]
     shown = {value for _, value in figures}
@@ -85,7 +85,8 @@ def _figure(report: Findings, name: str) -> str:
     return f"{getattr(report, name):.4f}{error}"
 
 
-def _level(confidence: float) -> str:
+def level_in_words(confidence: float) -> str:
+    """Return a confidence level as a percentage."""
     return f"{100 * confidence:g}% confidence"
 
 
@@ -96,7 +97,7 @@ def _fidelity(report: Findings) -> Rows:
     whose = f"{kind} of this estimate".removeprefix("fidelity ")
     rows = [("fidelity", f"{_figure(report, 'fidelity')} ({whose})")]
     if (bounds := report.fidelity_bounds) is not None and report.confidence is not None:
-        level = _level(report.confidence)
+        level = level_in_words(report.confidence)
         rows.insert(0, ("fidelity bounds", f"{span(bounds)} (true {kind}, {level})"))
         if (reason := outside_interval("fidelity", report.fidelity, bounds)) in report.notes:
             rows.append(("", reason))
@@ -109,7 +110,7 @@ def _fidelity(report: Findings) -> Rows:
 def _entropy(report: Findings) -> Rows:
     rows = [("entropy", f"{_figure(report, 'entropy')} bits ({_entropy_kind(report)})")]
     if (bounds := report.entropy_bounds) is not None and report.entropy_confidence is not None:
-        level = _level(report.entropy_confidence)
+        level = level_in_words(report.entropy_confidence)
         rows.insert(0, ("entropy bounds", f"{span(bounds)} bits (true entropy, {level})"))
         if reason := outside_interval("entropy", report.entropy, bounds):
             rows.append(("", reason))

@@ -14,8 +14,10 @@ from .circuits import (
     measures_first,
 )
 from .classical import Cell
+from .cliffords import StabilizerLike, stabilizers_of
 from .observables import ObservableLike, observable_matrix
 from .simulation import UnsimulatedError, ideal_states, light_cone
 from .spaces import ChoiSpace, StateSpace, size_in_words, space_of
-from .states import QiskitTarget, Target, TargetLike
+from .stabilizers import StabilizerGroup, strings_of
+from .states import QiskitTarget, Target, TargetLike, unmeasured_steps
 from .steps import Step, final_measurements, steps_of

@@ -19,6 +19,7 @@ from .arrays import (
     trace_distance,
 )
 from .bfgs import FullMemory, LimitedMemory, minimise_bfgs
+from .binary import BinarySpan, kernel, set_bits, to_bits, to_integers
 from .checks import (
     Json,
     JsonObject,

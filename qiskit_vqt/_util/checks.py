@@ -99,7 +99,10 @@ def flag(value: object, name: str) -> bool:
 
 def qubit_list(values: object, name: str, length: int | None = None) -> list[int]:
     """Return distinct qubit numbers, ``length`` of them if that is given."""
-    qubits = [whole_number(value, name) for value in finite_array(values, name).ravel().tolist()]
+    array = finite_array(values, name).ravel()
+    for wrong in array[(array < 0) | (array % 1 != 0)].tolist():
+        whole_number(wrong, name)
+    qubits: list[int] = array.astype(int).tolist()
     if not qubits or len(set(qubits)) != len(qubits) or length not in (None, len(qubits)):
         raise InvalidDataError(f"{name} is {qubits}; expected {length or 'some'} distinct qubits.")
     return qubits

@@ -16,9 +16,15 @@ MAX_DENSE_ENTRIES = 2**25
 # This many resamples give a standard error to 0.2% of itself.
 MAX_RESAMPLES = 100_000
 # Advice on a limit depends on what the function that was called can take.
-MEASURE_FEWER = "Measure fewer, with measurement_indices, or use SubsystemTomography."
+MEASURE_FEWER = (
+    "Measure fewer, with measurement_indices, or use SubsystemTomography. For a Clifford circuit, "
+    "use StateCertification."
+)
 PREPARE_FEWER = "Prepare and measure fewer, with preparation_indices and measurement_indices."
-FIT_A_PART = "Reconstruct a part instead, with data.marginal(qubits) or --qubits."
+FIT_A_PART = (
+    "Reconstruct a part instead, with data.marginal(qubits) or --qubits. For a GHZ, graph or other "
+    "stabiliser state, certify bounds the fidelity of the whole."
+)
 
 
 def check_qubits(num_qubits: int, advice: str = "") -> None:

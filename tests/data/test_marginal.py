@@ -1,9 +1,20 @@
+import json
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector, partial_trace
 
 from qiskit_vqt import InvalidDataError, TomographyData, choose_settings, load, reconstruct
-from tests.simulation import assignment, asymmetric_circuit, distance, expectation, sample_counts
+from qiskit_vqt._cli import main
+from tests.simulation import (
+    all_labels,
+    assignment,
+    asymmetric_circuit,
+    distance,
+    expectation,
+    random_state,
+    sample_counts,
+)
 
 KET = Statevector(asymmetric_circuit(4))
 # Qubit 3 first, then qubit 1.
@@ -49,3 +60,34 @@ def test_bad_qubits_are_named(qubits, message):
 def test_general_effects_have_none():
     with pytest.raises(InvalidDataError, match="partial_trace"):
         TomographyData.from_effects(np.eye(4), [0.25] * 4).marginal([0])
+
+
+def test_a_condition_gives_the_state_that_the_outcome_leaves(rng, write, capsys):
+    state = random_state(8, 1, rng)
+    counts = sample_counts(state, all_labels(3), 10**6, rng)
+    minus_i = np.array([1, -1j]) / np.sqrt(2)
+    left = np.einsum("b,abcdef,e->cafd", minus_i.conj(), state.reshape((2,) * 6), minus_i)
+    expected = left.reshape(4, 4) / np.trace(left.reshape(4, 4))
+    report = reconstruct(TomographyData.from_counts(counts).marginal([2, 0], given={1: ("Y", 1)}))
+    assert distance(report.state, expected) < 0.01
+    assert "qubit 1 gave 1 in Y" in " ".join(report.notes)
+    path = str(write(json.dumps(counts)))
+    assert main(["fit", path, "--qubits", "2,0", "--given", "1:Y1"]) == 0
+    assert f"{report.purity:.4f}" in capsys.readouterr().out
+    assert main(["fit", path, "--given", "1:Y1"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({1: ("X", 1)}, r"no shot meets the condition that qubit 1 gave 1 in X\.$"),
+        ({1: ("Y", 0)}, "No setting measured"),
+        ({0: ("Z", 0)}, "both"),
+        ({2: ("Z", 0)}, "qubits 0 to 1"),
+        ({1: ("X", 2)}, "bit given for qubit 1"),
+        ({1: "X"}, "a letter and a bit"),
+    ],
+)
+def test_a_bad_condition_is_refused_by_name(given, message):
+    with pytest.raises(InvalidDataError, match=message):
+        TomographyData.from_counts({"XZ": {"00": 5, "01": 4}}).marginal([0], given=given)

@@ -11,4 +11,5 @@ from .counts import (
 )
 from .effects import effect_records
 from .expectations import estimated_records, expectation_records
+from .parity_scan import parity_scan_records
 from .unitaries import unitary_records

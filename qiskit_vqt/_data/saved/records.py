@@ -19,7 +19,7 @@ from ..._measurement.maps import ProductMap
 from ..._measurement.readout import SOURCES, Calibration, Readout, Uncertainty
 from ..._util import Indices, InvalidDataError, Json, finite_array, qubit_list
 from ..pooling import Pool
-from ..records import Record
+from ..records import Draw, Record
 from .document import Document, decode_complex, encode_complex, require
 from .tables import decode_inputs, decode_povms, decode_settings, decode_table, encode_table
 
@@ -70,6 +70,8 @@ def _encode_records(pool: Pool, basis: LocalBasis) -> Document:
         )
         if record.preparation:
             records[-1]["preparation"] = inputs[record.preparation.identity]
+        if record.draw:
+            records[-1]["draw"] = asdict(record.draw)
     return {
         "input_dims": list(pool.space.input_dims),
         "preparations": [each.label or encode_complex(each.state) for each in states.values()],
@@ -113,6 +115,7 @@ def _decode_records(saved: Document) -> list[Record]:
                 bool(each["ran_directly"]),
                 readout,
                 inputs[each["preparation"]] if inputs else None,
+                draw=Draw.from_json(each.get("draw")),
             )
         )
     return records

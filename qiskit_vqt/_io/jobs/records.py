@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._data import CONDITION, Key, Record
+from ..._data import CONDITION, Draw, Key, Record
 from ..._measurement import (
     Basis,
     LocalBasis,
@@ -60,7 +60,8 @@ def job_records(
             runs = list(_runs(part, clbits, by_condition))
             preparation, assumed = inputs.of(part, prepared)
             template = Record(setting, runs[0][1], source=part.source, notes=notes + assumed)
-            template = _in_basis(replace(template, preparation=preparation), basis)
+            draw = Draw.from_json(part.stamp.get("draw"))
+            template = _in_basis(replace(template, preparation=preparation, draw=draw), basis)
             template = mitigation.applied(template, part, clbits, mark)
         records += [replace(template, key=key, outcomes=outcomes) for key, outcomes in runs]
     return records

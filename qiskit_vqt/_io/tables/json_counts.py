@@ -43,6 +43,7 @@ def mapping_records(contents: JsonObject, options: LoadOptions) -> list[Record]:
         return entry_records([e for each in keyed for e in _entries(*each, None)], options)
     # The preparations r and l look like polarisations, but hold more than a number.
     is_nested = all(isinstance(v, Mapping) and preparation_label(str(k)) for k, v in pairs)
+    is_nested = is_nested or all(_holds_settings(value) for _, value in pairs)
     if is_nested or not any(_is_label(label) for label, _ in pairs):
         return _named_states(contents, pairs, options)
     if all(is_projection(label) for label, _ in pairs):
@@ -95,6 +96,15 @@ def listed_records(items: Sequence[Json], options: LoadOptions) -> list[Record] 
 
 def _is_label(label: object) -> bool:
     return hasattr(label, "to_label") or (isinstance(label, str) and is_label(label.strip()))
+
+
+def _holds_settings(value: Json) -> bool:
+    """Whether this is counts by setting, so that its own key names a state, however short."""
+    if not (isinstance(value, Mapping) and value):
+        return False
+    return all(
+        not str(key).strip("XYZ") and isinstance(counts, Mapping) for key, counts in value.items()
+    )
 
 
 def _are_bits(keys: JsonObject) -> bool:
