@@ -1,67 +1,25 @@
 """The least biased quantum state from partial tomography, as a Qiskit Experiments plugin."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from ._aliases import install_aliases
-from ._certify import certify
-from ._data import ProcessData, TomographyData
-from ._design import choose_settings
-from ._estimators import VQT, Estimator, MaxEnt, MaxLikMaxEnt, Observations, VQTInf
-from ._estimators.bayesian import BayesianMean
-from ._estimators.noise_aware import NoiseAware
-from ._experiments import (
-    PartialProcessTomography,
-    PartialStateTomography,
-    PartialTomographyAnalysis,
-    StateCertification,
-    SubsystemTomography,
-)
-from ._io import load, load_all
-from ._measurement import sic_povm
-from ._reconstruct import reconstruct
-from ._report import Certificate, Report
-from ._statistics.intervals import entropy_bounds, expectation_bounds, fidelity_bounds
-from ._util import (
-    ConvergenceError,
-    IncompatibleDataError,
-    InvalidDataError,
-    TomographyError,
-    TomographyWarning,
-)
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "VQT",
-    "BayesianMean",
-    "Certificate",
-    "ConvergenceError",
-    "Estimator",
-    "IncompatibleDataError",
-    "InvalidDataError",
-    "MaxEnt",
-    "MaxLikMaxEnt",
-    "NoiseAware",
-    "Observations",
-    "PartialProcessTomography",
-    "PartialStateTomography",
-    "PartialTomographyAnalysis",
-    "ProcessData",
-    "Report",
-    "StateCertification",
-    "SubsystemTomography",
-    "TomographyData",
-    "TomographyError",
-    "TomographyWarning",
-    "VQTInf",
-    "certify",
-    "choose_settings",
-    "entropy_bounds",
-    "expectation_bounds",
-    "fidelity_bounds",
-    "load",
-    "load_all",
-    "reconstruct",
-    "sic_povm",
-]
-
-
 install_aliases()
+
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+    # The host takes seconds to import, and the command's --help should not wait for it.
+
+    def __getattr__(name: str) -> object:
+        is_private = name.startswith("_") and name != "__all__"
+        if is_private or not hasattr(api := import_module("._api", __name__), name):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(api, name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__getattr__("__all__")})

@@ -5,31 +5,31 @@ pickled in their saved form, which names no private class.
 """
 
 import sys
+from functools import partial
+from importlib import import_module
 from types import ModuleType
 
-from ._estimators.bayesian import Posterior
-from ._experiments import Setup
-from ._measurement import JointBasis, LocalBasis, Outcomes, Preparation, RotatedBasis
-from ._measurement.readout import Calibration, Readout
-from ._statistics.fit_tests import FitTest
-
-_MOVED: dict[str, type] = {
-    "_data.bases.SiteBasis": LocalBasis,
-    "_data.bases.RotatedBasis": RotatedBasis,
-    "_data.host_bases.JointBasis": JointBasis,
-    "_data.outcomes.Outcomes": Outcomes,
-    "_data.preparations.Preparation": Preparation,
-    "_data.readout.Calibration": Calibration,
-    "_data.readout.Readout": Readout,
-    "_experiments.analysis._Claim": Setup,
-    "_sampling.posterior.Posterior": Posterior,
-    "_statistics.diagnostics.FitTest": FitTest,
+# A module that still exists answers for its own old names; these no longer do.
+_MOVED = {
+    "_data.bases": {
+        "SiteBasis": "_measurement.LocalBasis",
+        "RotatedBasis": "_measurement.RotatedBasis",
+    },
+    "_data.host_bases": {"JointBasis": "_measurement.JointBasis"},
+    "_data.outcomes": {"Outcomes": "_measurement.Outcomes"},
+    "_data.preparations": {"Preparation": "_measurement.Preparation"},
+    "_data.readout": {
+        "Calibration": "_measurement.readout.Calibration",
+        "Readout": "_measurement.readout.Readout",
+    },
+    "_sampling": {},
+    "_sampling.posterior": {"Posterior": "_estimators.bayesian.Posterior"},
+    "_statistics.diagnostics": {"FitTest": "_statistics.fit_tests.FitTest"},
 }
 # Of these only the attributes are needed, by ``_data.saved.old_pickles``, if even those.
 _RETIRED = {
     "_data.model": ["Model"],
-    "_data.observations": ["Observations"],
-    "_data.records": ["EffectRecord"],
+    "_maps": [],
     "_maps.coordinates": ["Kronecker", "PlainCoordinates", "ProductCoordinates"],
     "_maps.dense": ["DenseMap"],
     "_maps.families": ["LocalBasis", "PauliObservables"],
@@ -46,10 +46,16 @@ class Retired:
 
 
 def install_aliases() -> None:
-    """Make each old path importable."""
-    retired = {f"{module}.{name}": Retired for module in _RETIRED for name in _RETIRED[module]}
-    for path, kind in (_MOVED | retired).items():
-        module, _, name = f"{__package__}.{path}".rpartition(".")
-        for each in (module.rpartition(".")[0], module):
-            sys.modules.setdefault(each, ModuleType(each))
-        setattr(sys.modules[module], name, kind)
+    """Make each old path importable, without importing what it stands for."""
+    retired = {old: dict.fromkeys(names, "_aliases.Retired") for old, names in _RETIRED.items()}
+    for old, homes in (_MOVED | retired).items():
+        module = ModuleType(f"{__package__}.{old}")
+        vars(module)["__getattr__"] = partial(_imported, homes)
+        sys.modules.setdefault(module.__name__, module)
+
+
+def _imported(homes: dict[str, str], name: str) -> type:
+    if name not in homes:
+        raise AttributeError(name)
+    module, _, kind = homes[name].rpartition(".")
+    return getattr(import_module(f".{module}", __package__), kind)

@@ -28,6 +28,21 @@ def test_importing_and_fitting_need_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
+def test_the_commands_help_imports_neither_the_host_nor_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "qiskit_vqt", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "--estimator" in done.stdout
+    assert "argparse" in imported
+    assert not imported & {"qiskit", "qiskit_experiments", "numpy"}
+
+
+def test_the_package_lists_its_public_names_and_has_no_others():
+    assert set(qiskit_vqt.__all__) <= set(dir(qiskit_vqt))
+    with pytest.raises(AttributeError, match="'qiskit_vqt' has no attribute 'fit'"):
+        _ = qiskit_vqt.fit
+
+
 def internal_imports():
     """Yield the path of each importing module, and of the one that it imports."""
     root = Path(qiskit_vqt.__file__).parent
@@ -40,9 +55,9 @@ def internal_imports():
 
 def test_each_part_imports_only_from_those_before_it():
     order = [
-        *("_util", "_targets", "_measurement", "_solvers", "_data", "_fitter", "_io"),
+        *("_aliases", "_util", "_targets", "_measurement", "_solvers", "_data", "_fitter", "_io"),
         *("_estimators", "_design", "_statistics", "_report", "_reconstruct", "_certify"),
-        *("_experiments", "_aliases", "_cli", "__init__", "__main__"),
+        *("_experiments", "_api", "_cli", "__init__", "__main__"),
     ]
     for importer, imported in internal_imports():
         assert order.index(imported[0]) <= order.index(importer[0]), importer

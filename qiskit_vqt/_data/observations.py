@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._aliases import Retired
 from .._measurement import MeasurementModel, PauliStringBasis
 from .._measurement.maps import DenseMap, MeasurementMap
 from .._measurement.readout import Readout
@@ -165,3 +166,7 @@ class ObservationTable:
         if measured.shape[1] > 1:
             return np.ones((measured.shape[0], 1))
         return measured.forward(np.eye(measured.dim) / measured.dim)
+
+
+# Released pickles name this.
+Observations = Retired

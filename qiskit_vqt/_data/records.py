@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._aliases import Retired
 from .._measurement import Basis, Outcomes, Preparation
 from .._measurement.readout import Readout
 from .._util import Indices, JsonObject, Table, whole_number
@@ -139,3 +140,7 @@ def whole_where_close(counts: Table) -> Table:
     """Return counts without the rounding error of frequency times shots."""
     whole = np.rint(counts)
     return np.where(np.isclose(counts, whole, rtol=1e-13, atol=0), whole, counts)
+
+
+# Released pickles name this.
+EffectRecord = Retired

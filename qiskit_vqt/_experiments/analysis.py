@@ -311,3 +311,7 @@ def analysis_for(
             "the stock analysis cannot read calibration circuits. Leave out analysis or calibrate."
         )
     return analysis
+
+
+# Released pickles name this.
+_Claim = Setup
