@@ -69,7 +69,8 @@ def run_bootstrap(
     failed_metrics: dict[str, str] = {}
     # Running sums of the deviations from the fit keep the memory at two matrices.
     total, squares = np.zeros((2, 2, *fit.state.shape))
-    with progress_bar("Bootstrap", len(seeds), "fit") as bar:
+    # Held throughout, or threads that fit side by side would lift the limit for each other.
+    with blas_threads_for(observations.dim), progress_bar("Bootstrap", len(seeds), "fit") as bar:
         for result in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
             bar.update()
             if result is not None:

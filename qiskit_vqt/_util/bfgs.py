@@ -21,6 +21,8 @@ _MEMORY = 12
 _FIRST_SCALE = 10
 # By then the bracket has shrunk by a factor of 10^4 or more.
 _MAX_TRIALS = 25
+# Where in the bracket the next trial lies, at most and at least.
+_SHRINK, _LEAST_SHARE = 0.35, 0.04
 
 
 class LimitedMemory:
@@ -53,7 +55,10 @@ class LimitedMemory:
 class FullMemory(LimitedMemory):
     """The inverse Hessian as a matrix: for few variables it is cheaper, and forgets nothing."""
 
-    _inverse: RealMatrix | None = None
+    def __init__(self, inverse: RealMatrix | None = None) -> None:
+        """Start from this guess, of which the upper triangle is read and overwritten."""
+        super().__init__()
+        self._inverse = inverse
 
     def learn(self, move: Vector, change: Vector, curvature: float) -> None:
         if self._inverse is None:
@@ -74,12 +79,12 @@ def minimise_bfgs(
     point: Vector,
     steps: int,
     tolerance: float,
-    kind: type[LimitedMemory] = LimitedMemory,
+    memory: LimitedMemory | None = None,
     rounding: float = 1e-13,
 ) -> tuple[Vector, int]:
     """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them."""
     value, gradient = function(point)
-    memory = kind()
+    memory = memory or LimitedMemory()
     for step in range(steps):
         if ddot(gradient, gradient) <= tolerance**2:
             return point, step
@@ -114,11 +119,15 @@ def _search(
         trial = point + length * direction
         trial_value, trial_gradient = function(trial)
         trial_slope = ddot(trial_gradient, direction)
+        share = _SHRINK
         if not (trial_value <= ceiling and trial_slope <= -0.9 * slope):
             long = length
+            if not short and 0 < trial_slope < np.inf:
+                # The slope's secant finds a quadratic's minimum at once.
+                share = np.clip(slope / (slope - trial_slope), _LEAST_SHARE, _SHRINK)
         elif trial_slope < 0.95 * slope:
             short = length
         else:
             return trial, trial_value, trial_gradient
-        length = 4 * length if np.isinf(long) else short + 0.35 * (long - short)
+        length = 4 * length if np.isinf(long) else short + share * (long - short)
     return None

@@ -3,8 +3,11 @@ import pytest
 from scipy.optimize import minimize_scalar, rosen, rosen_der
 
 from qiskit_vqt import sic_povm
+from qiskit_vqt._data import observations_of
 from qiskit_vqt._measurement.maps.coordinates import HVEC
 from qiskit_vqt._measurement.maps.dense import DenseMap
+from qiskit_vqt._solvers.likelihood import SmoothProblem, solve_factored
+from qiskit_vqt._solvers.likelihood.curvature import inverse_hessian
 from qiskit_vqt._solvers.likelihood.losses import Gaussian, LeastSquares, Multinomial, RateFree
 from qiskit_vqt._solvers.numerics.anderson import Anderson
 from qiskit_vqt._solvers.numerics.projection import StateProjector
@@ -12,7 +15,7 @@ from qiskit_vqt._solvers.vqt.normal_equations import normal_solver
 from qiskit_vqt._util.arrays import project_to_simplex
 from qiskit_vqt._util.bfgs import FullMemory, LimitedMemory, minimise_bfgs
 from tests.samples import product_map
-from tests.simulation import assert_is_state, distance, random_state
+from tests.simulation import assert_is_state, distance, random_state, simulated_data
 
 LOSSES = [Multinomial, Gaussian, LeastSquares]
 
@@ -50,7 +53,7 @@ def test_simplex_projection_meets_its_optimality_conditions(rng):
 
 @pytest.mark.parametrize("memory", [LimitedMemory, FullMemory])
 def test_bfgs_finds_the_minimum_of_rosenbrock(memory):
-    point, _ = minimise_bfgs(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory)
+    point, _ = minimise_bfgs(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory())
     np.testing.assert_allclose(point, 1, atol=1e-9)
 
 
@@ -90,3 +93,20 @@ def test_tracked_projections_follow_exact_ones(rng):
         assert_is_state(tracked)
         assert distance(tracked, exact) < 1e-3
     assert distance(tracked, exact) < 1e-9
+
+
+@pytest.mark.parametrize("entropy_weight", [0, 0.05])
+def test_the_gauss_newton_matrix_is_the_hessian_at_the_optimum(entropy_weight, rng):
+    seen = observations_of(simulated_data(2, 9, noise=0.5)[0])
+    problem = SmoothProblem(seen.measured, seen.loss(), entropy_weight=entropy_weight)
+    factor = np.linalg.cholesky(solve_factored(problem, 1e-12).state)
+    upper = inverse_hessian(problem, problem.optimality(factor), factor, np.ones((4, 4)))
+    hessian = np.linalg.inv(np.triu(upper) + np.triu(upper, 1).T)
+
+    def value(move):
+        moved = factor + move.view(complex).reshape(4, 4)
+        return problem.factor_gradient(moved / np.linalg.norm(moved))[0]
+
+    for move in 1e-4 * rng.normal(size=(5, 32)):
+        difference = value(move) + value(-move) - 2 * value(0 * move)
+        assert move @ hessian @ move == pytest.approx(difference, rel=0.01)

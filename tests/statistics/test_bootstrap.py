@@ -78,3 +78,9 @@ def test_failed_resamples_are_counted():
 def test_an_impossible_bootstrap_is_refused(options, message):
     with pytest.raises(InvalidDataError, match=message):
         reconstruct(TomographyData.from_expectations({"Z": 0.5}), **options)
+
+
+def test_threads_give_the_serial_numbers():
+    with joblib.parallel_config(backend="threading"):
+        threaded = resampled(n_jobs=2)
+    assert threaded == pytest.approx(resampled(), abs=1e-12)

@@ -129,3 +129,12 @@ def test_a_refit_that_did_not_converge_does_not_count(failing, monkeypatch, rng)
     report = reconstruct(TomographyData.from_counts(mislabelled(simulated(2, 9)[0], rng)))
     assert report.quality == ("bad" if failing == 3 else "unknown")
     assert ("did not converge" in str(report)) == (failing == 1)
+
+
+def test_refits_stop_early_only_for_a_plain_pass():
+    data, ket = simulated_data(2, 9)
+    test = refits.Refits(observations_of(data), depolarised(ket, 0.05), (4, 8, 12, 24))
+    assert test.p_value(0.0) > 0.9
+    assert len(test.drawn) == 4
+    assert test.p_value(1000.0) < 1e-3
+    assert len(test.drawn) == 24

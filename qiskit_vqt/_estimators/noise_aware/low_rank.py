@@ -124,7 +124,7 @@ class NoisyLowRank:
             return value, scales * gradient
 
         start = np.zeros_like(origin)
-        move, taken = minimise_bfgs(scaled, start, steps, _SETTLED_GRADIENT, _ScaledMemory)
+        move, taken = minimise_bfgs(scaled, start, steps, _SETTLED_GRADIENT, _ScaledMemory())
         return origin + scales * move, taken
 
     def _curvatures(self, point: Vector, rng: np.random.Generator) -> Vector:

@@ -42,7 +42,7 @@ def stacking_weights(
         return value, 2 * roots * gradient / (roots @ roots)
 
     roots, _ = minimise_bfgs(
-        of_roots, np.ones(len(predictions[0])), _MAX_STEPS, _GRADIENT, FullMemory
+        of_roots, np.ones(len(predictions[0])), _MAX_STEPS, _GRADIENT, FullMemory()
     )
     weights = roots**2 / (roots @ roots)
     return weights, max(0.0, float(-loss_of(weights)[1].min()))

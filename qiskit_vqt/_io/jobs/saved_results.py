@@ -7,8 +7,16 @@ from typing import TypeGuard
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..._measurement import Outcomes
-from ..._util import Indices, InvalidDataError, Json, JsonObject, malformed_as, quoted, whole_number
+from ..._util import (
+    Indices,
+    InvalidDataError,
+    Json,
+    JsonObject,
+    malformed_as,
+    quoted,
+    to_bits,
+    whole_number,
+)
 from .encoded import Unpacker, class_name, settings_of
 from .live import sampler_passthrough, twirling_option, with_metadata, with_options
 from .parts import PREPARED_BITS
@@ -152,12 +160,15 @@ def _sampled_bits(samples: Json, width: int, unpacker: Unpacker) -> Indices:
     if samples and isinstance(samples[0], list):
         return np.stack([_sampled_bits(each, width, unpacker) for each in samples])
     unpacker.spend(len(samples) * width)
-    for sample in set(samples):
+    # A narrow register repeats its outcomes, and each is read once.
+    places = {sample: place for place, sample in enumerate(dict.fromkeys(samples))}
+    for sample in places:
         if not str(sample).lower().startswith("0x") or int(sample, 16) >> width:
             raise InvalidDataError(
                 f"the sample {quoted(sample)} is not a hexadecimal number of {width} bits."
             )
-    return Outcomes.from_integers((int(sample, 16) for sample in samples), (), width).digits
+    bits = to_bits((int(sample, 16) for sample in places), width)
+    return bits[list(map(places.__getitem__, samples))]
 
 
 def _has_type(value: object, kind: str) -> bool:

@@ -67,18 +67,19 @@ class MeasurementMap(ABC):
 
     def forward_hvec(self, hvec: Vector) -> Table:
         """Return :meth:`forward` of the matrix with these hvec coordinates."""
-        if self._rows is not None:
-            return (self._rows @ hvec).reshape(self.shape)
+        if self.dense_rows is not None:
+            return (self.dense_rows @ hvec).reshape(self.shape)
         return self.apply(self.coordinates.from_hvec(hvec))
 
     def adjoint_hvec(self, weights: Table) -> Vector:
         """Return the hvec coordinates of :meth:`adjoint`."""
-        if self._rows is not None:
-            return weights.ravel() @ self._rows
+        if self.dense_rows is not None:
+            return weights.ravel() @ self.dense_rows
         return self.coordinates.to_hvec(self.apply_transpose(weights))
 
     @cached_property
-    def _rows(self) -> RealMatrix | None:
+    def dense_rows(self) -> RealMatrix | None:
+        """The hvec coordinates of the effects, if they are few and small."""
         is_tiny = 0 < self.size * self.dim**2 <= _TINY_MATRIX
         return HVEC.of(self.effects()) if is_tiny else None
 

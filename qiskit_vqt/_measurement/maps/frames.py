@@ -150,11 +150,15 @@ def bloch_effects(axes: RealMatrix) -> Matrix:
     return tensor_each(list((np.eye(2) + np.stack([spins, -spins], axis=2)) / 2))
 
 
+def effect_coordinates(effects: Matrix) -> RealMatrix:
+    """Return the coordinates of each of one site's effects."""
+    return np.einsum("...ij,bji->...b", effects, local_basis(effects.shape[-1])).real
+
+
 def _site_features(povms: Matrix) -> RealMatrix:
     """Return the identity, then each POVM's contrasts between outcomes, in coordinates."""
     _, outcomes, dim, _ = povms.shape
-    coordinates = np.einsum("coij,bji->cob", povms, local_basis(dim)).real
-    contrasts = helmert(outcomes, full=True) @ coordinates
+    contrasts = helmert(outcomes, full=True) @ effect_coordinates(povms)
     return np.vstack([contrasts[0, :1], contrasts[:, 1:].reshape(-1, dim**2)])
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .base import MeasurementMap
 from .dense import DenseMap
-from .frames import Frame
+from .frames import Frame, LocalFrame, effect_coordinates
+from .kronecker import Kronecker
 from .strings import DIMS, PauliStrings
 
 # The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
@@ -34,10 +35,14 @@ class ProductMap(MeasurementMap):
         return (*dims[:-1], *self.input_dims) if self.input_dims else dims
 
     def apply(self, point: Vector) -> Table:
+        if self._whole is not None:
+            return self._whole.apply(point)[None]
         gathered = self.frame.features(point).take(self._indices)
         return self.frame.mixer.apply(self._scale * gathered)
 
     def apply_transpose(self, weights: Table) -> Vector:
+        if self._whole is not None:
+            return self._whole.apply_transpose(weights.ravel())
         unmixed = self._scale * self.frame.mixer.apply_transpose(weights)
         scattered = np.zeros(self.frame.num_features, unmixed.dtype)
         np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
@@ -94,6 +99,15 @@ class ProductMap(MeasurementMap):
     @cached_property
     def _indices(self) -> Indices:
         return self.frame.feature_indices(self.settings)
+
+    @cached_property
+    def _whole(self) -> Kronecker | None:
+        """The map as one tensor product, which it is if there is a single setting."""
+        frame = self.frame
+        if len(self.settings) != 1 or type(frame) is not LocalFrame:
+            return None
+        pairs = zip(frame.povms, self.settings[0], strict=True)
+        return Kronecker([effect_coordinates(site[choice]) for site, choice in pairs])
 
     @cached_property
     def _strings(self) -> PauliStrings | None:

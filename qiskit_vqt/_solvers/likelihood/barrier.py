@@ -14,9 +14,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._measurement.maps import HVEC
-from ..._util import Matrix, Table, dagger, inner
+from ..._util import Matrix, dagger, inner
 from ..numerics import dense_solver
-from .losses import Loss, RateFree
+from .losses import RateFree
 from .problem import SmoothProblem
 
 # The loss has a curvature of about 1, and a factor of 10 is the usual long step.
@@ -72,7 +72,7 @@ def _step(
     slopes = loss(probabilities)[1]
     gradient = slopes.ravel() @ rows - weight * unit
     gradient -= (gradient @ unit) * trace
-    solve = dense_solver(np.sqrt(_curvatures(loss, probabilities)).reshape(-1, 1) * rows, stiffness)
+    solve = dense_solver(np.sqrt(loss.curvatures(probabilities)).reshape(-1, 1) * rows, stiffness)
     move = -solve(gradient)
     restoring = solve(trace)
     move -= (trace @ move) / (trace @ restoring) * restoring
@@ -89,9 +89,3 @@ def _step(
         length = brentq(slope, 0, length, rtol=0.01)
     moved = factor @ vectors * np.sqrt(1 + length * values)
     return moved / np.linalg.norm(moved), descent / weight
-
-
-def _curvatures(loss: Loss, probabilities: Table) -> Table:
-    """Return the second derivatives. Each term of a loss has one probability, so one difference."""
-    shift = 1e-5 * np.abs(probabilities) + 1e-12
-    return np.maximum(loss(probabilities + shift)[1] - loss(probabilities)[1], 0) / shift

@@ -20,14 +20,19 @@ from ..._measurement.maps import HVEC, hvec_times
 from ..._util import FullMemory, LimitedMemory, Matrix, Vector, dagger, minimise_bfgs, progress_bar
 from ..numerics import Solution, Status, is_above, krylov_space, normalised, random_block
 from .barrier import barrier_pays_after, central_path_factor
+from .curvature import inverse_hessian
 from .problem import DEPTH, SPARE, Optimality, SmoothProblem
 
 # Twice the patience below. A usual fit takes hundreds.
 _MAX_ITERATIONS = 80_000
 # Short epochs drop spent columns early, and long ones keep the curvature that was learnt.
 _FIRST_EPOCH, _LONGEST_EPOCH = 12, 150
+# With entropy each step takes an eigendecomposition, so a check costs little more than a step.
+_FIRST_ENTROPY_EPOCH = 8
 # Up to here a dense inverse Hessian costs less than the two-loop recursion.
 _FEW_VARIABLES = 256
+# A fit whose epochs outgrow this is flatter than the Gauss-Newton matrix's damping allows for.
+_NEWTON_EPOCH = 50
 # When the aim is still out of reach after so many iterations, a gap this small counts.
 _PATIENCE = 40_000
 # One unit of log-likelihood in ten million counts.
@@ -37,7 +42,7 @@ _CENTRAL_GAP = 1e-11
 # From this dimension, only the lowest eigenvectors of the gradient are followed.
 _TRACKED_DIM = 128
 # Single precision is twice as fast, and reaches about this gap and this gradient.
-_SINGLE_GAP, _SINGLE_GRADIENT = 1e-6, 3e-7
+_SINGLE_DIM, _SINGLE_GAP, _SINGLE_GRADIENT = 64, 1e-6, 3e-7
 
 Metric = Callable[[Matrix], Matrix]
 
@@ -56,9 +61,11 @@ def solve_factored(
     """
     dim = problem.measured.dim
     weight = problem.entropy_weight
-    is_single = is_tracked = dim >= _TRACKED_DIM and not weight
+    is_tracked = dim >= _TRACKED_DIM and not weight
+    is_single = dim >= _SINGLE_DIM
     factor = normalised(_first_factor(problem, start, is_tracked), problem.measured.inputs)[0]
     spare = random_block(dim, SPARE) if is_tracked else None
+    first_epoch = _FIRST_ENTROPY_EPOCH if weight and dim >= _SINGLE_DIM else _FIRST_EPOCH
     iterations = 0
     stalls = 0
     strictness = 1.5
@@ -80,12 +87,14 @@ def solve_factored(
                     factor = found if problem.optimality(found).gap < gap else factor
                     continue
             factor, spare = _next_factor(optimality, full=weight > 0, is_tracked=is_tracked)
-            length = min(_FIRST_EPOCH + iterations // (4 if is_tracked else 2), _LONGEST_EPOCH)
+            length = min(first_epoch + iterations // (4 if is_tracked else 2), _LONGEST_EPOCH)
             if budget:  # A short last epoch would end with its new columns unsettled.
                 length = max(length, 25)
                 length = length if iterations + length + 20 <= budget else budget - iterations
             is_single &= gap > _SINGLE_GAP
-            tolerance = max(min(aim, gap) / strictness, _SINGLE_GRADIENT if is_single else 0)
+            # Entropy makes the function strongly convex, and the gap a square of the gradient.
+            tolerance = max(aim, np.sqrt(aim * weight)) / strictness
+            tolerance = max(tolerance, _SINGLE_GRADIENT if is_single else 0)
             bar.set_postfix_str(f"gap {gap:.0e}", refresh=False)
             factor, steps = _epoch(
                 problem, optimality, factor, length, tolerance, is_single, bar.update
@@ -134,6 +143,8 @@ def _first_factor(
         return np.eye(dim, dtype=complex)
     elif isinstance(start, Solution) and start.factor is not None:
         known = start.factor
+        if problem.entropy_weight and known.shape[1] == dim:
+            return known
     else:
         values, vectors = np.linalg.eigh(start.state if isinstance(start, Solution) else start)
         known = vectors[:, values > 1e-12] * np.sqrt(values[values > 1e-12])
@@ -211,8 +222,14 @@ def _epoch(
         slope = metric(chain_rule(gradient).astype(kind, copy=False))
         return value, 2 * slope.astype(complex, copy=False).ravel().view(float)
 
-    # A full memory gains from every step, so its epochs are longer.
-    memory, stretch = (FullMemory, 4) if 2 * first.size <= _FEW_VARIABLES else (LimitedMemory, 1)
+    memory = LimitedMemory()
+    if 2 * first.size <= _FEW_VARIABLES:
+        guess = None
+        if steps <= _NEWTON_EPOCH:
+            guess = inverse_hessian(problem, optimality, first, metric(np.ones(first.shape)))
+        memory = FullMemory(guess)
+        if guess is None:
+            steps *= 4  # A full memory gains from every step.
     start = np.zeros(2 * first.size)
-    point, taken = minimise_bfgs(function, start, stretch * steps, tolerance, memory, rounding)
+    point, taken = minimise_bfgs(function, start, steps, tolerance, memory, rounding)
     return normalised(first + move(point), inputs)[0], taken

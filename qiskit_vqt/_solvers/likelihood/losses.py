@@ -33,6 +33,11 @@ class Loss(ABC):
     def best_rate(self, probabilities: Table) -> float:
         """Return the factor on the probabilities that minimises the loss."""
 
+    def curvatures(self, probabilities: Table) -> Table:
+        """Return the second derivatives. Each term has one probability, so one difference does."""
+        shift = 1e-5 * np.abs(probabilities) + 1e-12
+        return np.maximum(self(probabilities + shift)[1] - self(probabilities)[1], 0) / shift
+
 
 class Multinomial(Loss):
     """f log(f/p) - f + p: minus the multinomial log-likelihood, and Poisson's for loose effects."""

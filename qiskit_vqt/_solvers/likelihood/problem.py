@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product, hvec_times
 from ..._util import Matrix, Vector, dagger, from_spectrum, inner, log_sum_exp, spectrum_entropy
-from ..numerics import multiplier, orthonormal
+from ..numerics import eigh_in_precision, multiplier, orthonormal
 from .losses import Loss
 
 # A check of optimality follows this many vectors beside the state's own, to at least this depth.
@@ -98,9 +98,9 @@ class SmoothProblem:
         )
 
     def _entropy_term(self, factor: Matrix) -> tuple[float, Matrix]:
-        populations, vectors = np.linalg.eigh(dagger(factor) @ factor)
+        populations, vectors = eigh_in_precision(dagger(factor) @ factor)
         logs = self.entropy_weight * np.log(np.maximum(populations, 1e-18))
-        return populations @ logs, factor @ from_spectrum(logs, vectors)
+        return float(populations @ logs), factor @ from_spectrum(logs, vectors)
 
     @cached_property
     def _linear_hvec(self) -> Vector:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._util import Matrix, dagger
+from ..._util import Matrix, Vector, dagger
 
 Product = Callable[[Matrix], Matrix]
 
@@ -19,6 +19,13 @@ def krylov_space(times: Product, block: Matrix, depth: int) -> tuple[Matrix, Mat
         basis = np.hstack([basis, block])
         images.append(times(block))
     return basis, dagger(basis) @ np.hstack(images)
+
+
+def eigh_in_precision(matrix: Matrix) -> tuple[Vector, Matrix]:
+    """Return the eigenvalues and eigenvectors. NumPy's would work in double precision always."""
+    routine = lapack.cheevd if matrix.dtype == np.complex64 else lapack.zheevd
+    values, vectors, failed = routine(matrix, lower=True)
+    return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
 def orthonormal(block: Matrix, against: Matrix) -> Matrix:

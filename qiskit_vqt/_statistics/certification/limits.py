@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import logsumexp
 
-from ..._util import Vector
+from ..._util import Vector, log_sum_exp
 
 # The largest tilt of one shot: from 10¹⁴ shots, to shots that all agree.
 _LOG_TILTS = (np.log(1e-7), np.log(25))
@@ -95,7 +94,7 @@ def betting_limit(sample: Sample, risk: float, side: int) -> float:
 
     def surplus(mean: float) -> float:
         capitals = np.log1p(fractions * (shares / mean - 1)) @ signed.counts
-        return float(logsumexp(capitals) + np.log(risk / len(capitals)))
+        return float(log_sum_exp(capitals) + np.log(risk / len(capitals)))
 
     least = brentq(surplus, 1e-12, 1) if surplus(1e-12) > 0 else 0.0
     return -side * (signed.low + least * (signed.high - signed.low))

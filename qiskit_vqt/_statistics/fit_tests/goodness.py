@@ -15,8 +15,11 @@ NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradic
 _NO_POWER = "with so few shots in a setting it has no power at this size"
 _NO_PROFILE = "above 10 qubits it cannot tell a misfit from uncertain readout errors"
 _NOT_CONVERGED = "the fits that it rests on did not converge"
-# These know the deviance's spread to 15% and to 27%. Past 10 qubits each takes minutes.
-_REFITS, _FEWER_REFITS, _MAX_REFITTED_DIM = 24, 8, 1024
+# The numbers of refits at which a test may end. The last know the deviance's spread to 15% and
+# to 27%.
+_REFITS, _FEWER_REFITS = (4, 8, 12, 24), (2, 4, 8)
+# Past 10 qubits each takes minutes.
+_MAX_REFITTED_DIM = 1024
 # From these dimensions a fit follows the noise so closely that refits give p-values near 1.
 _LARGE_DIM, _LARGE_CHOI_DIM = 128, 64
 # At large sizes the refits only guard positivity, so they get little of the risk.
@@ -96,9 +99,12 @@ def _is_large(observations: ObservationTable) -> bool:
 
 def _test_refits(observations: ObservationTable, near: Matrix) -> tuple[FitTest, Refits | None]:
     """Compare the deviance of the likeliest state with refits of counts drawn from that state."""
-    count = _FEWER_REFITS if _is_large(observations) or observations.dim >= _LARGE_DIM else _REFITS
+    is_large = _is_large(observations) or observations.dim >= _LARGE_DIM
+    is_redundant = has_redundancy(observations.measured, observations.rate_known)
     try:
-        refits = Refits(observations, near, count)
+        refits = Refits(observations, near, _FEWER_REFITS if is_large else _REFITS)
+        if observations.readouts and not is_redundant:
+            refits.complete()  # Only they can show whether the test could have failed.
         p_value = refits.p_value(refits.observed.deviance)
     except ConvergenceError:
         return FitTest(reason=_NOT_CONVERGED), None
@@ -109,8 +115,7 @@ def _test_refits(observations: ObservationTable, near: Matrix) -> tuple[FitTest,
     tests_calibration = max(deviances) > deviance_accuracy(observations) and bool(
         observations.readouts
     )
-    can_fail = tests_calibration or has_redundancy(observations.measured, observations.rate_known)
-    if p_value >= REJECTION_LEVEL and not can_fail:
+    if p_value >= REJECTION_LEVEL and not (tests_calibration or is_redundant):
         return FitTest(reason=NO_REDUNDANCY), refits
     excess = distances**2 - np.mean(np.square(noise), axis=0)
     stands_out = distances > np.mean(noise, axis=0) + _STANDS_OUT * np.std(noise, axis=0, ddof=1)

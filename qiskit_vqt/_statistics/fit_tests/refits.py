@@ -24,6 +24,9 @@ SUSPECT = 0.05
 _FALLS = 2
 # The refits that fail are not a random sample, so only a few may be left out.
 _LEAST_CONVERGED = 0.75
+# After so many refits, a p-value above this ends the test. A deviance that all the refits would
+# only just reject gets that far less than once in a hundred times.
+_SETTLED = {2: 0.3, 4: 0.3, 8: 0.15, 12: 0.1}
 
 
 class Fitted(NamedTuple):
@@ -35,20 +38,23 @@ class Fitted(NamedTuple):
 
 
 class Refits:
-    """The likeliest state, and ``count`` fits of counts drawn from it.
+    """The likeliest state, and fits of counts drawn from it, which are made as they are needed.
 
-    A fit that did not converge has too large a deviance, and is left out. If that leaves too few,
-    or it is the fit of the data themselves, ``ConvergenceError`` is raised.
+    ``counts`` are the numbers of refits at which a test may end. A fit that did not converge has
+    too large a deviance, and is left out. If that leaves too few, or it is the fit of the data
+    themselves, ``ConvergenceError`` is raised.
     """
 
-    def __init__(self, observations: ObservationTable, near: Matrix, count: int) -> None:
-        self._seen = observations
+    def __init__(self, observations: ObservationTable, near: Matrix, counts: Sequence[int]) -> None:
+        self._observations = observations
+        self._counts = counts
         self._rng = np.random.default_rng(0)
         self._best = _likeliest(observations, near)
         if self._best.status != "optimal":
             raise ConvergenceError("the likeliest state was not found.")
         self.observed = _fitted(observations, self._best)
-        self.drawn = self._generation([self.observed] * count)
+        self.drawn: list[Fitted] = []
+        self._attempts = 0
 
     def refit(self, counts: ObservationTable) -> Fitted | None:
         """Fit other counts of the same experiment; None if the fit does not converge."""
@@ -56,14 +62,36 @@ class Refits:
         return _fitted(counts, fit) if fit.status == "optimal" else None
 
     def p_value(self, deviance: float) -> float:
+        """Return the p-value, from no more refits than it takes to settle that it is large.
+
+        Ending early, as in Besag and Clifford, Biometrika 78, 301 (1991), never rejects, so it
+        adds no false alarms.
+        """
+        for count in self._counts[:-1]:
+            self._extend(count)
+            is_sound = _are_enough(self.drawn, self._attempts)
+            if is_sound and (p_value := self._tail(deviance)) > _SETTLED[count]:
+                return p_value
+        self.complete()
+        if (p_value := self._tail(deviance)) >= SUSPECT:
+            return p_value
+        return self._tail(deviance, _FALLS * self._fall)
+
+    def complete(self) -> None:
+        """Make all the refits."""
+        self._extend(self._counts[-1])
+        _check_enough(self.drawn, self._attempts)
+
+    def _extend(self, count: int) -> None:
+        if count > self._attempts:
+            self.drawn += self._generation([self.observed] * (count - self._attempts))
+            self._attempts = count
+
+    def _tail(self, deviance: float, shift: float = 0.0) -> float:
         """Few counts and low rank spoil the χ² law, but a cube root is nearly normal."""
         roots, count = _roots(self.drawn), len(self.drawn)
         spread = max(roots.std(ddof=1), _LEAST_SPREAD / roots.mean() ** 2) * np.sqrt(1 + 1 / count)
-        lead = roots.mean() - np.cbrt(1 + deviance)
-        uncorrected = float(stdtr(count - 1, lead / spread))
-        if uncorrected >= SUSPECT:
-            return uncorrected
-        return float(stdtr(count - 1, (lead + _FALLS * self._fall) / spread))
+        return float(stdtr(count - 1, (roots.mean() + shift - np.cbrt(1 + deviance)) / spread))
 
     @cached_property
     def _fall(self) -> float:
@@ -72,6 +100,7 @@ class Refits:
         A fit has a higher rank than a nearly pure truth, so its own counts are easier to fit.
         """
         again = self._generation(self.drawn)
+        _check_enough(again, len(self.drawn))
         return max(0.0, float(_roots(self.drawn).mean() - _roots(again).mean()))
 
     def _generation(self, parents: Sequence[Fitted]) -> list[Fitted]:
@@ -79,14 +108,21 @@ class Refits:
         with progress_bar("Goodness of fit", len(parents), "fit") as bar:
             for pair in zip(parents[::2], parents[1::2], strict=False):
                 first, second = (
-                    partial(self.refit, self._seen.resampled(each.expected, self._rng))
+                    partial(self.refit, self._observations.resampled(each.expected, self._rng))
                     for each in pair
                 )
-                found += filter(None, run_pair(first, second, self._seen.measured.dim))
+                found += filter(None, run_pair(first, second, self._observations.measured.dim))
                 bar.update(2)
-        if len(found) < max(2, _LEAST_CONVERGED * len(parents)):
-            raise ConvergenceError("too few refits converged.")
         return found
+
+
+def _are_enough(fits: Sequence[Fitted], attempts: int) -> bool:
+    return len(fits) >= max(2, _LEAST_CONVERGED * attempts)
+
+
+def _check_enough(fits: Sequence[Fitted], attempts: int) -> None:
+    if not _are_enough(fits, attempts):
+        raise ConvergenceError("too few refits converged.")
 
 
 def deviance_accuracy(observations: ObservationTable) -> float:

@@ -19,12 +19,11 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
 
 from ..._data import ObservationTable
 from ..._solvers.likelihood import Multinomial, SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution, largest_mean
-from ..._util import Matrix, Table, inner, run_pair
+from ..._util import Matrix, Table, inner, log_sum_exp, run_pair
 from ..readout import calibration_variance, robust_ratios
 from .conditions import why_not_counts
 
@@ -67,7 +66,7 @@ class EValue:
 
         def excess(mean: float) -> float:
             logs = log_ratios - fractions * scale * (self.offset + self.slope * mean)
-            return float(logsumexp(logs, b=_MIXTURE_WEIGHTS) + np.log(risk))
+            return log_sum_exp(logs + np.log(risk * _MIXTURE_WEIGHTS))
 
         trivial, opposite = (0.0, 1.0) if self.slope > 0 else (1.0, 0.0)
         if excess(trivial) <= 0:
@@ -122,17 +121,18 @@ def _design(
         )
 
     is_large = measured.dim >= _LARGE_DIM
+    fit: Matrix | Solution | None = state if measured.dim < _LOW_RANK_DIM else None
     fits = list[tuple[Solution, float]]()
     slope = np.sqrt(2 * threshold * exposure / (4 * noise))
     for _ in range(_SLOPE_UPDATES):
-        start = fits[-1][0] if fits else None if measured.dim >= _LOW_RANK_DIM else state
-        fits.append((alternative(slope, start, _TRIAL_STEPS if is_large else None), slope))
+        fit = alternative(slope, fit, _TRIAL_STEPS if is_large else None)
+        fits.append((fit, slope))
         # At the best slope the alternative is just distinguishable. Divergence grows as its square.
-        divergence = exposure * loss(measured.forward(fits[-1][0].state))[0]
+        divergence = exposure * loss(measured.forward(fit.state))[0]
         factor = np.sqrt(threshold / max(divergence, 1e-12))
         if 0.8 < factor < 1.25:
             break
         slope *= np.clip(factor, 0.2, 3)
     if is_large:
-        fits = [(alternative(slope, fits[-1][0], _FINAL_STEPS), slope)]
+        fits = [(alternative(slope, fit, _FINAL_STEPS), slope)]
     return max((test_against(*each) for each in fits), key=expected_limit)

@@ -1,4 +1,4 @@
-"""A confidence interval for the true entropy. docs/statistics.md has the proofs.
+"""A confidence interval for the true entropy.
 
 The e-value of the fidelity interval shows that tr Rρ ≥ g, here with ratios that earlier folds of
 the shots chose (Wasserman et al., PNAS 117, 16880 (2020)). Gibbs' variational principle gives
@@ -8,6 +8,9 @@ the shots chose (Wasserman et al., PNAS 117, 16880 (2020)). Gibbs' variational p
 The lower end comes from an upper bound on the purity.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.optimize import Bounds, minimize, minimize_scalar
 
@@ -15,7 +18,7 @@ from ..._data import AnyData, ObservationTable, fold_counts, observations_of, ob
 from ..._measurement.maps import MeasurementMap
 from ..._measurement.readout import clopper_pearson
 from ..._solvers.likelihood import SmoothProblem, solve_factored
-from ..._solvers.numerics import without_marginal_term
+from ..._solvers.numerics import Solution, without_marginal_term
 from ..._util import (
     MAX_FULL_RANK_DIM,
     InvalidDataError,
@@ -26,7 +29,7 @@ from ..._util import (
     from_spectrum,
     inner,
     log_sum_exp,
-    progress_bar,
+    run_pair,
     spectrum_entropy,
     warn,
 )
@@ -124,30 +127,29 @@ def _upper_end(observations: ObservationTable, risk: float) -> float:
     measured = observations.measured
     outcomes = observations.measured.shape[1]
     folds = fold_counts(observations, _FOLDS)
-    known = None
     calibration_risk = shot_noise_risk(observations, risk / len(_TESTED_PAIRS))
     log_ratios = np.full(len(_TESTED_PAIRS), np.log(risk / len(_TESTED_PAIRS) - calibration_risk))
     mean_weights = np.zeros((len(_TESTED_PAIRS), *measured.shape))
     tested_shots = 0
-    with progress_bar("Entropy bounds", len(folds) - 1, "fold") as bar:
-        for turn, fold in enumerate(folds[1:], 1):
-            if not (training := observed(observations, folds[:turn].sum(axis=0))):
-                continue
-            known = _entropy_path(training, known)
-            predicted = [np.maximum(training.expected(state), 1e-300) for state in known]
-            shots = fold.sum(axis=1, keepdims=True) if observations.rate_known else fold.sum()
-            tested_shots += fold.sum()
-            for pair, (near, far) in enumerate(_TESTED_PAIRS):
-                ratios = np.clip(predicted[near] / predicted[far], 1e-9, 1e9)
-                robust, scale = robust_ratios(observations, ratios)
-                log_ratios[pair] += inner(fold[:, :outcomes], np.log(robust))
-                mean_weights[pair] += scale * shots * (ratios - 1)
-            bar.update()
+    trainings = [observed(observations, folds[:turn].sum(axis=0)) for turn in (1, 2)]
+    first, second = (partial(_entropy_path, each) for each in trainings)
+    paths = run_pair(first, second, measured.dim)
+    for fold, training, path in zip(folds[1:], trainings, paths, strict=True):
+        if training is None:
+            continue
+        predicted = [np.maximum(training.expected(fit.state), 1e-300) for fit in path]
+        shots = fold.sum(axis=1, keepdims=True) if observations.rate_known else fold.sum()
+        tested_shots += fold.sum()
+        for pair, (near, far) in enumerate(_TESTED_PAIRS):
+            ratios = np.clip(predicted[near] / predicted[far], 1e-9, 1e9)
+            robust, scale = robust_ratios(observations, ratios)
+            log_ratios[pair] += inner(fold[:, :outcomes], np.log(robust))
+            mean_weights[pair] += scale * shots * (ratios - 1)
     ends = [float(np.log(measured.dim))]
     for log_ratio, weights in zip(log_ratios, mean_weights, strict=True) if tested_shots else ():
         if observations.rate_known:
             margin = calibration_margin(observations, weights, calibration_risk)
-            values = np.linalg.eigvalsh(_balanced(measured, weights, known)) + margin - log_ratio
+            values = np.linalg.eigvalsh(_balanced(measured, weights, paths[1])) + margin - log_ratio
         else:
             # Given their total, the counts are multinomial with the effects' shares.
             excess = weights / tested_shots - np.expm1(log_ratio / tested_shots)
@@ -180,24 +182,26 @@ def _upper_end_of_shared_shots(observations: ObservationTable, risk: float) -> f
     return min(float(best.fun), float(np.log(measured.dim)))
 
 
-def _balanced(measured: MeasurementMap, weights: Table, fits: list[Matrix] | None) -> Matrix:
+def _balanced(measured: MeasurementMap, weights: Table, fits: list[Solution]) -> Matrix:
     """Return the weighted sum of the effects, less a part whose mean is zero in every channel."""
     matrix = measured.adjoint(weights)
-    if measured.inputs == 1 or fits is None:
+    if measured.inputs == 1:
         return matrix
-    values, vectors = np.linalg.eigh(fits[2])
-    return without_marginal_term(matrix, vectors * np.sqrt(np.maximum(values, 0)), measured.inputs)
+    assert fits[2].factor is not None
+    return without_marginal_term(matrix, fits[2].factor, measured.inputs)
 
 
-def _entropy_path(training: ObservationTable, starts: list[Matrix] | None) -> list[Matrix]:
+def _entropy_path(training: ObservationTable | None) -> list[Solution]:
     """Return fits with ever more weight on entropy. Poor ones cost width, and never validity."""
-    states: list[Matrix] = []
-    for level in reversed(range(len(_WEIGHTS))):
-        weight = _WEIGHTS[level] / np.sqrt(training.exposure)
-        problem = SmoothProblem(training.measured, training.loss(), entropy_weight=weight)
-        start = starts[level] if starts else next(iter(states), None)
-        states.insert(0, solve_factored(problem, _SLACK * weight, start, "Entropy bounds").state)
-    return states
+    if training is None:
+        return []
+    fits: list[Solution] = []
+    loss = training.loss()
+    for weight in np.array(_WEIGHTS[::-1]) / np.sqrt(training.exposure):
+        problem = SmoothProblem(training.measured, loss, entropy_weight=weight)
+        fit = solve_factored(problem, _SLACK * weight, fits[0] if fits else None, "Entropy bounds")
+        fits.insert(0, replace(fit, restart=None))
+    return fits
 
 
 def _most_entropy(values: Vector) -> float:
