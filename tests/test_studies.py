@@ -16,10 +16,9 @@ from tests.benchmarks import (
     noise_aware,
     paper,
     process,
+    randomised,
     readout,
-    report_speed,
     speed,
-    subsystems,
 )
 
 
@@ -62,8 +61,10 @@ def test_the_readout_study_runs(tmp_path, capsys):
 def test_the_speed_benchmark_runs(tmp_path, capsys):
     speed.main(["--quick", "--figure", str(tmp_path / "speed.png")])
     output = capsys.readouterr().out
-    assert re.search(r"\| 2, 5 (\| [\d.]+ s, [^|]+ GB, 0\.\d+ ){3}\|", output)
-    assert "Fit and report" in output
+    assert re.search(r"\| 2 \| 5 (\| 0\.\d+ ){5}\|", output)
+    assert "| the command's --help |" in output
+    errors = re.findall(r"Tomography \| (\d+) \|.* (0\.\d+) \|", output)
+    assert [(circuits, float(error) < 0.1) for circuits, error in errors] == [("9", 1), ("18", 1)]
     assert (tmp_path / "speed.png").exists()
 
 
@@ -96,15 +97,9 @@ def test_the_bayesian_study_runs(tmp_path, capsys):
     assert re.search(r"\| rank 3 \| 0\.\d+ \(", quick(bayesian, tmp_path, capsys))
 
 
-def test_the_report_speed_benchmark_runs(capsys):
-    report_speed.main(["--quick"])
-    assert "| entropy interval | 4 |" in capsys.readouterr().out
-
-
-def test_the_subsystems_benchmark_runs(capsys):
-    subsystems.main(["--quick"])
-    errors = re.findall(r"Tomography \| (\d+) \|.* (0\.\d+) \|", capsys.readouterr().out)
-    assert [(circuits, float(error) < 0.1) for circuits, error in errors] == [("9", 1), ("18", 1)]
+def test_the_benchmark_of_randomised_measurements_runs(capsys):
+    randomised.main(["--quick"])
+    assert "| 2 qubits, 200 single shots |" in capsys.readouterr().out
 
 
 def test_the_certification_study_runs(tmp_path, capsys):

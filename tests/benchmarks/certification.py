@@ -19,7 +19,7 @@ from qiskit_vqt import certify, load
 from qiskit_vqt._data import pool_of
 from qiskit_vqt._measurement import Outcomes, index_labels
 from tests.benchmarks.common import run_tasks, study_parser, table
-from tests.benchmarks.timing import isolated, peak_megabytes, unit_seconds
+from tests.benchmarks.timing import isolated, peak_megabytes, stock_seconds
 from tests.stabilizers import (
     SHAPES,
     PauliDevice,
@@ -125,20 +125,20 @@ def load_and_certify(path, circuit):
 
 
 def speed(options):
-    unit = unit_seconds(options.quick)
+    stock_seconds(options.quick)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "job.json")
         for width in [6] if options.quick else [156, 1000]:
             for shape, make in SHAPES.items():
                 runs = []
-                for seed in range(1 if options.quick else 5):
+                for seed in range(5 if width == 156 else 1):
                     write_job(path, PauliDevice(make(width), 0.3 / width).data(300, 100, seed))
                     runs.append(isolated(load_and_certify, path, make(width)))
                 seconds, megabytes = np.median(runs, axis=0)
-                figures = [f"{seconds:.2f}", f"{seconds / unit:.3f}", f"{megabytes / 1e3:.2f}"]
+                figures = [f"{seconds:.2f}", f"{megabytes / 1e3:.2f}"]
                 rows.append([f"{shape} of {width}", *figures])
-    print(table(["300 settings × 100 shots", "load and certify, s", "× stock fit", "GB"], rows))
+    print(table(["300 settings × 100 shots", "load and certify, s", "GB"], rows))
 
 
 def main(arguments=None):

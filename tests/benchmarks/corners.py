@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_vqt import TomographyData, TomographyError, reconstruct
 from tests.benchmarks.common import run_tasks, study_parser, table
-from tests.benchmarks.timing import unit_seconds
+from tests.benchmarks.timing import stock_seconds
 from tests.simulation import (
     assignment,
     depolarised,
@@ -67,21 +67,20 @@ def main(arguments=None):
     parser.add_argument("--first", type=int, default=8000, help="the first problem's seed")
     parser.add_argument("--count", type=int, default=2000)
     options = parser.parse_args(arguments)
-    unit = unit_seconds(options.quick)
+    slow = stock_seconds(options.quick) / 4
     seeds = range(options.first, options.first + (25 if options.quick else options.count))
-    ratios = np.array(run_tasks(solved, [(seed,) for seed in seeds], options)) / unit
-    # T had the machine to itself, so a fit that was slow beside another gets that too.
-    for row, column in np.argwhere(np.isfinite(ratios) & (ratios > 0.25) & (not options.quick)):
-        data, name = problem(seeds[row])[0], ESTIMATORS[column]
-        ratios[row, column] = seconds(data, name) / unit
+    times = np.array(run_tasks(solved, [(seed,) for seed in seeds], options))
+    # The stock fit had the machine to itself, so a fit that was slow beside another gets that too.
+    for row, column in np.argwhere(np.isfinite(times) & (times > slow) & (not options.quick)):
+        times[row, column] = seconds(problem(seeds[row])[0], ESTIMATORS[column])
     rows = []
-    for name, column in zip(ESTIMATORS, ratios.T, strict=True):
+    for name, column in zip(ESTIMATORS, times.T, strict=True):
         done = column[np.isfinite(column)]
-        figures = f"{np.median(done):.2g}", f"{done.max():.2g}", (done > 0.25).sum()
+        figures = f"{np.median(done):.2g}", f"{done.max():.2g}", (done > slow).sum()
         rows.append([name, len(column) - len(done), *figures])
-    print(table(["estimator", "failed", "median × T", "slowest × T", "over T/4"], rows))
-    for row, column in np.argwhere(ratios > 0.25) if not options.quick else ():
-        print(seeds[row], ESTIMATORS[column], f"{ratios[row, column]:.2g}", problem(seeds[row])[1])
+    print(table(["estimator", "failed", "median seconds", "slowest", f"over {slow:.2g} s"], rows))
+    for row, column in np.argwhere(times > slow) if not options.quick else ():
+        print(seeds[row], ESTIMATORS[column], f"{times[row, column]:.2g}", problem(seeds[row])[1])
 
 
 if __name__ == "__main__":

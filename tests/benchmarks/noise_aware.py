@@ -13,7 +13,7 @@ from qiskit_vqt._data.base import observations_of
 from tests import public_data
 from tests.benchmarks.accuracy import SHARES, SHOTS, STATES, prepared
 from tests.benchmarks.common import run_tasks, study_parser, table
-from tests.benchmarks.timing import measure, unit_seconds
+from tests.benchmarks.timing import measure, stock_seconds
 from tests.simulation import (
     depolarised,
     distance,
@@ -149,15 +149,15 @@ def standard_table(options):
 
 
 def time_table(options):
-    unit = unit_seconds(options.quick)
+    stock_seconds(options.quick)
     rows = []
     for qubits in (2,) if options.quick else (4, 6, 8, 10):
         seeds = range(1 if qubits == 10 else 3)
         runs = [measure("noise_aware", simulated(qubits, seed=seed)[0], 0) for seed in seeds]
         seconds = np.median([run.seconds for run in runs])
         peak = max(run.megabytes for run in runs) / 1000
-        rows.append([qubits, f"{seconds:.3g}", f"{seconds / unit:.2g}", f"{peak:.2f}"])
-    return table(["qubits", "seconds", "× T", "GB"], rows)
+        rows.append([qubits, f"{seconds:.3g}", f"{peak:.2f}"])
+    return table(["qubits", "seconds", "GB"], rows)
 
 
 def main(arguments=None):

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator, SuperOp, process_fidelity
 from qiskit_vqt import PartialProcessTomography, ProcessData, fidelity_bounds
 from tests.benchmarks.common import run_tasks, study_parser, table
 from tests.benchmarks.coverage import READOUT, generator
-from tests.benchmarks.timing import STOCK_CONVEX, measure, unit_seconds
+from tests.benchmarks.timing import STOCK_CONVEX, measure
 from tests.processes import choi_distance, gate, noisy, process_counts, random_circuits
 
 # The qubits, the random circuits, the draws and the fitters.
@@ -28,7 +28,7 @@ def drawn(qubits, count, seed):
     return process_counts(channel, random_circuits(qubits, count, rng), 1000, rng), channel
 
 
-def fit_rows(qubits, count, draws, fitters, unit):
+def fit_rows(qubits, count, draws, fitters):
     found = {name: [] for name in fitters}
     for counts, channel in (drawn(qubits, count, seed) for seed in range(draws)):
         for name in fitters:
@@ -37,7 +37,7 @@ def fit_rows(qubits, count, draws, fitters, unit):
     stock = np.array(found.get(STOCK_CONVEX, [[np.nan] * 3]))
     for name, figures in found.items():
         (error, seconds, _), ratios = np.median(figures, axis=0), np.median(figures / stock, axis=0)
-        shown = [f"{error:.3f}", f"{ratios[0]:.2f}", f"{ratios[1]:.2g}", f"{seconds / unit:.2g}"]
+        shown = [f"{error:.3f}", f"{ratios[0]:.2f}", f"{seconds:.2g}"]
         shown = ["" if each == "nan" else each for each in shown]
         yield [f"{qubits}, {count}", name, *shown, f"{np.max(figures, axis=0)[2]:.0f}"]
 
@@ -62,12 +62,12 @@ def intervals(design, error, shots, draws):
 
 def main(arguments=None):
     options = study_parser(__doc__).parse_args(arguments)
-    unit, cases = unit_seconds(options.quick), CASES
+    cases = CASES
     draws, shots = 300, (10, 100, 1000, 10_000)
     if options.quick:
         cases, draws, shots = [(1, 9, 1, CASES[0][3])], 3, (100,)
-    header = ["qubits, circuits", "fitter", "error", "× stock", "time × stock", "× T", "peak MB"]
-    print(table(header, [row for case in cases for row in fit_rows(*case, unit)]), flush=True)
+    header = ["qubits, circuits", "fitter", "error", "× stock", "seconds", "peak MB"]
+    print(table(header, [row for case in cases for row in fit_rows(*case)]), flush=True)
     cells = list(product(DESIGNS, ERRORS))
     found = run_tasks(intervals, [(*cell, n, draws) for cell in cells for n in shots], options)
     shown = iter(f"{share:.1%}, {width:.3f}" for share, width in found)

@@ -1,6 +1,7 @@
-"""Time, peak memory and error of each fitter, as ratios to the stock convex fitter in one run."""
+"""Seconds for a fit and for a printed report, beside the stock fitters' in the same run."""
 
 import argparse
+import subprocess
 import sys
 import time
 from contextlib import ExitStack
@@ -14,60 +15,71 @@ from tqdm import tqdm
 from qiskit_vqt import TomographyData, reconstruct
 from qiskit_vqt._measurement.maps import coordinates
 from qiskit_vqt._util.threads import blas_threads_for
+from tests.benchmarks import device, povm
 from tests.benchmarks.common import table
-from tests.benchmarks.timing import STOCK_CONVEX, isolated, measure, peak_megabytes
+from tests.benchmarks.timing import STOCK_CONVEX, isolated, measure, measure_report
 from tests.samples import HARD_CASES
 from tests.simulation import STANDARD_SETTINGS, depolarised, distance, simulated
 
-# Each fitter's title, and the numbers of qubits on which it is run.
-FITTERS = {
-    STOCK_CONVEX: ("stock convex", range(2, 7)),
+REPORT = "report"
+# Each one's title, and the numbers of qubits on which it is run.
+WORK = {
     "linear_inversion": ("stock inversion", range(2, 8)),
+    STOCK_CONVEX: ("stock convex", range(2, 7)),
     "maxlik_maxent": ("MaxLik-MaxEnt", (*range(2, 11), 12)),
-    "vqt_inf": ("VQT∞", range(2, 12)),
+    REPORT: ("its printed report", range(2, 11)),
+    "vqt_inf": ("VQT∞", range(2, 11)),
 }
 OURS = ("maxlik_maxent", "vqt_inf")
 
 
-def standard(qubits, draws):
-    """Return each fitter's median seconds, largest peak memory and median error."""
-    found = {name: [] for name, (_, sizes) in FITTERS.items() if qubits in sizes}
-    for seed in range(draws if qubits < 10 else 1):
-        counts, ket = simulated(qubits, seed=seed)
+def compared(qubits, settings, draws):
+    """Return each one's median seconds, largest peak memory in GB and median error."""
+    found = {name: [] for name, (_, sizes) in WORK.items() if qubits in sizes}
+    for seed in range(draws):
+        counts, ket = simulated(qubits, settings, seed=seed)
         for name, figures in found.items():
-            timing = measure(name, counts, 0.3 if qubits < 6 else 1.5)
-            figures.append([*timing[:2], distance(timing.estimate, depolarised(ket, 0.05))])
+            timing = measure_report(counts, ket) if name == REPORT else measure(name, counts)
+            error = distance(timing.estimate, depolarised(ket, 0.05))
+            figures.append([timing.seconds, timing.megabytes / 1e3, error])
     columns = {name: np.transpose(figures) for name, figures in found.items()}
     return {name: (np.median(s), m.max(), np.median(e)) for name, (s, m, e) in columns.items()}
 
 
-def in_units(seconds, unit):
-    return f"{seconds / unit:.2g} T" if seconds > unit / 5 else f"T/{unit / seconds:.0f}"
+def tables(options, cases):
+    """Print the seconds, the memory and the errors; return all three for each case."""
+    results = {
+        (qubits, settings): compared(qubits, settings, options.draws if qubits < 12 else 1)
+        for qubits, settings in tqdm(cases, disable=None)
+    }
+    for place, layout in enumerate(("{:.3g}", "{:.2f}", "{:.3f}")):
+        rows = [
+            [*case, *(layout.format(found[name][place]) if name in found else "" for name in WORK)]
+            for case, found in results.items()
+        ]
+        print(("Seconds", "Peak GB", "Trace distance")[place], end="\n\n")
+        print(table(["qubits", "settings", *(title for title, _ in WORK.values())], rows))
+    return results
 
 
-def standard_table(results, unit):
-    def cell(seconds, megabytes, error):
-        return f"{seconds:.3g} s, {in_units(seconds, unit)}, {megabytes / 1e3:.2f} GB, {error:.3f}"
-
-    names = (STOCK_CONVEX, *OURS)
-    rows = [
-        [f"{qubits}, {STANDARD_SETTINGS[qubits]}"]
-        + [cell(*found[name]) if name in found else "" for name in names]
-        for qubits, found in results.items()
-    ]
-    return table(["qubits, settings", *(FITTERS[name][0] for name in names)], rows)
-
-
-def save_plot(results, path):
+def standard(options):
+    sizes = [size for size in (*range(2, 11), 12) if size <= options.max_qubits]
+    results = tables(options, [(qubits, STANDARD_SETTINGS[qubits]) for qubits in sizes])
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()
-    for (name, (title, _)), style in zip(FITTERS.items(), ("^:", "v:", "o-", "s-"), strict=True):
-        seconds = {qubits: found[name][0] for qubits, found in results.items() if name in found}
+    for (name, (title, _)), style in zip(
+        WORK.items(), ("v:", "^:", "o-", "o--", "s-"), strict=True
+    ):
+        seconds = {case[0]: found[name][0] for case, found in results.items() if name in found}
         axes.semilogy(list(seconds), list(seconds.values()), style, label=title)
-    axes.set(xlabel="qubits", ylabel="seconds for a fit", xticks=list(results))
+    axes.set(xlabel="qubits", ylabel="seconds", xticks=sizes)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
-    figure.savefig(path, dpi=110)
+    figure.savefig(options.figure, dpi=110)
+
+
+def complete(options):
+    tables(options, [(qubits, 3**qubits) for qubits in range(2, min(options.max_qubits, 4) + 1)])
 
 
 def over_products(name, qubits):
@@ -101,46 +113,83 @@ def over_products(name, qubits):
     return seconds / bare
 
 
-def whole_report(qubits):
-    """Return the seconds and the peak memory to fit and print, with the interval and the test."""
-    counts, ket = simulated(qubits)
-    started = time.perf_counter()
-    report = reconstruct(TomographyData.from_counts(counts), target=ket)
-    text = str(report)
-    assert report.fidelity_bounds
-    assert report.goodness_of_fit is not None
-    return time.perf_counter() - started, peak_megabytes(), text
+def products(options):
+    rows = [
+        [qubits, *(f"{isolated(over_products, name, qubits):.1f}" for name in OURS)]
+        for qubits in [each for each in (8, 10) if each <= options.max_qubits] or [5]
+    ]
+    print(table(["qubits", *(f"{WORK[name][0]} / its products" for name in OURS)], rows))
 
 
-def hard_table(qubits, unit):
+def hard(options):
+    qubits, rows = min(options.max_qubits, 6), []
+    for title, changes in tqdm(HARD_CASES.items(), "hard cases", disable=None):
+        draws = [simulated(qubits, seed=seed, **changes)[0] for seed in range(options.draws)]
+        seconds = [np.median([measure(name, each, 0).seconds for each in draws]) for name in OURS]
+        rows.append([title, *(f"{each:.2g}" for each in seconds)])
+    print(table([f"seconds at {qubits} qubits", *(WORK[name][0] for name in OURS)], rows))
+
+
+def tetrahedral(options):
     rows = []
-    for title, options in tqdm(HARD_CASES.items(), "hard cases", disable=None):
-        counts = simulated(qubits, **options)[0]
-        rows.append([title, *(in_units(measure(name, counts, 0).seconds, unit) for name in OURS)])
-    return table([f"{qubits} qubits", *(FITTERS[name][0] for name in OURS)], rows)
+    for qubits in [each for each in (6, 8, 10) if each <= options.max_qubits] or [2]:
+        draws = range(options.draws if qubits < 10 else 1)
+        figures = np.median([isolated(povm.compared, qubits, seed) for seed in draws], axis=0)
+        rows.append([qubits, *(f"{each:.2g}" for each in figures)])
+    print(table(["qubits", "our seconds", "the Rprop baseline's", "our trace distance"], rows))
+
+
+def pairs(options):
+    edges = device.heavy_hex_edges()[: 3 if options.quick else None]
+    rows = [
+        [way, f"{circuits:.0f}", f"{seconds:.2g}", f"{error:.3f}"]
+        for way, (circuits, seconds, error) in device.compared(edges, options.draws).items()
+    ]
+    print(table(["way", "circuits", "seconds to analyse", "median trace distance"], rows))
+
+
+def imports(options):
+    def printed_seconds(statement):
+        script = (
+            "import time, qiskit_experiments.library; started = time.perf_counter();"
+            f"{statement}; print(time.perf_counter() - started)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", script]))
+
+    def whole_seconds(arguments):
+        started = time.perf_counter()
+        subprocess.check_output([sys.executable, *arguments])
+        return time.perf_counter() - started
+
+    cases = {
+        "the host": (whole_seconds, ["-c", "import qiskit_experiments.library"]),
+        "then the package": (printed_seconds, "import qiskit_vqt"),
+        "then all its names": (printed_seconds, "from qiskit_vqt import *"),
+        "the command's --help": (whole_seconds, ["-m", "qiskit_vqt", "--help"]),
+    }
+    rows = [
+        [title, f"{np.median([seconds(what) for _ in range(options.draws)]):.2g}"]
+        for title, (seconds, what) in cases.items()
+    ]
+    print(table(["import of", "seconds"], rows))
 
 
 def main(arguments=None):
+    parts = (standard, complete, products, hard, tetrahedral, pairs, imports)
+    names = [part.__name__ for part in parts]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small preset that checks the code")
+    parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--max-qubits", type=int, default=12)
+    parser.add_argument("--draws", type=int, default=5, help="one is made of what takes minutes")
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/speed.png"))
     options = parser.parse_args(arguments)
-    most, draws = (2, 1) if options.quick else (options.max_qubits, 5)
-    sizes = tqdm(range(2, most + 1), "standard case", disable=None)
-    results = {qubits: standard(qubits, draws) for qubits in sizes}
-    unit = results[min(most, 6)][STOCK_CONVEX][0]
-    print(f"T = {unit:.3g} s. Each cell has the time, the peak memory and the error.\n")
-    print(standard_table(results, unit), flush=True)
-    save_plot(results, options.figure)
-    seconds, megabytes, text = isolated(whole_report, min(most, 10))
-    print(f"{text}\n\nFit and report: {in_units(seconds, unit)}, {megabytes / 1e3:.2f} GB\n")
-    rows = [
-        [qubits, *(f"{isolated(over_products, name, qubits):.1f}" for name in OURS)]
-        for qubits in [each for each in (8, 10) if each <= most] or [5]
-    ]
-    print(table(["qubits", *(f"{FITTERS[name][0]} / its products" for name in OURS)], rows))
-    print(hard_table(min(most, 6), unit))
+    if options.quick:
+        options.max_qubits, options.draws = 2, 1
+    for part in parts:
+        if part.__name__ in options.parts:
+            part(options)
+            sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The time and peak memory of one fit, in a process of its own, and the unit T."""
+"""The time and peak memory of one fit, or report, in a process of its own."""
 
 import multiprocessing
 import resource
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_vqt import ProcessData, TomographyData, reconstruct
+from qiskit_vqt._statistics.intervals import fidelity
 from tests.benchmarks.common import STOCK, host_fit
 from tests.simulation import simulated
 
@@ -31,7 +32,7 @@ def peak_megabytes():
 def isolated(function, *arguments):
     """Run the function in a new process with a cap on memory, whose peak is then its own."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["qiskit_vqt", "cvxpy"])
+    context.set_forkserver_preload(["qiskit_vqt._api", "cvxpy"])
     with ProcessPoolExecutor(1, context, _cap_memory) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -53,23 +54,40 @@ def fit(fitter, counts):
     return seconds, (found.channel or found.state) if data else found
 
 
-def timed(fitter, counts, repeat_for):
-    fit(fitter, simulated(2)[0])  # Lazy imports are not part of a fit.
+def printed_report(target, counts):
+    """Return the seconds and the estimate, to fit and to print with the intervals and the test."""
+    data = TomographyData.from_counts(counts)
+    started = time.perf_counter()
+    report = reconstruct(data, target=target)
+    assert "fidelity bounds" in str(report)
+    return time.perf_counter() - started, report.state
+
+
+def timed(work, subject, counts, repeat_for):
+    small, ket = simulated(2)
+    work(subject if work is fit else ket, small)  # Lazy imports are not part of the work.
     times = []
     while not times or sum(times) < repeat_for:
-        seconds, estimate = fit(fitter, counts)
+        # What a report keeps for further data of its design would flatter the repeats.
+        fidelity._cache.clear()
+        seconds, estimate = work(subject, counts)
         times.append(seconds)
     return Timing(np.median(times), peak_megabytes(), estimate)
 
 
 def measure(fitter, counts, repeat_for=0.3):
     """Return the median of as many fits as start within ``repeat_for`` seconds."""
-    return isolated(timed, fitter, counts, repeat_for)
+    return isolated(timed, fit, fitter, counts, repeat_for)
 
 
-def unit_seconds(is_quick, draws=3):
-    """Print and return T, the stock convex fitter's median time on the standard case."""
+def measure_report(counts, target, repeat_for=0.3):
+    """The same for a printed report."""
+    return isolated(timed, printed_report, target, counts, repeat_for)
+
+
+def stock_seconds(is_quick, draws=3):
+    """Print and return the stock convex fitter's median time on the standard case at 6 qubits."""
     cases = [simulated(2)] if is_quick else [simulated(6, seed=seed) for seed in range(draws)]
-    unit = np.median([measure(STOCK_CONVEX, counts, 0).seconds for counts, _ in cases])
-    print(f"T = {unit:.3g} s\n", flush=True)
-    return unit
+    seconds = np.median([measure(STOCK_CONVEX, counts, 0).seconds for counts, _ in cases])
+    print(f"The stock convex fit of 6 qubits took {seconds:.3g} s.\n", flush=True)
+    return seconds
