@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.exceptions import QiskitError
-from qiskit.primitives import ObservablesArray
+from qiskit.primitives.containers.observables_array import ObservablesArray
 
 from ..._data import Key, Record, with_notes
 from ..._data.inputs import estimated_records, expectation_records
