@@ -14,8 +14,10 @@ import qiskit_vqt
 from qiskit_vqt._cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# A block that follows "`name`:" is a file for later examples.
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.ipynb"))
+NUMBER = re.compile(r"\d+\.\d+")
+# A block that follows "`name`:" is a file for later examples. Other text is what they printed.
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -46,8 +48,16 @@ def test_a_public_function_documents_its_arguments_result_and_errors(name):
     assert [x for x in (*wanted, "Returns:", "Raises:", ">>>") if x not in function.__doc__] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_manual(page, tmp_path, monkeypatch):
+def assert_same_report(printed, shown):
+    """The words are the same and the figures close, but for the solver's effort."""
+    printed, shown = (text.partition("converged")[0] for text in (printed, shown))
+    assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
+    found, expected = ([*map(float, NUMBER.findall(text))] for text in (printed, shown))
+    assert found == pytest.approx(expected, rel=0.02, abs=1e-3)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_manual(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {}
     for file_name, language, code in BLOCK.findall(text):
@@ -55,6 +65,8 @@ def test_manual(page, tmp_path, monkeypatch):
             Path(file_name).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, namespace)
+        elif language == "text":
+            assert_same_report(capsys.readouterr().out, code)
         for arguments in re.findall(r"^qiskit-vqt (.*)", code, re.MULTILINE):
             assert main(shlex.split(arguments)) == 0
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -62,11 +74,11 @@ def test_manual(page, tmp_path, monkeypatch):
 
 
 def test_every_public_name_is_in_the_api_page():
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in qiskit_vqt.__all__ if f"`{name}" not in text] == []
+    text = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    assert [name for name in qiskit_vqt.__all__ if f"   {name}\n" not in text] == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", TUTORIALS, ids=lambda path: path.stem)
 def test_tutorial(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()

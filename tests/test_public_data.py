@@ -1,4 +1,4 @@
-"""Published hardware data against reference values. docs/accuracy.md credits each set."""
+"""Published hardware data against reference values. The manual's Accuracy page credits each set."""
 
 import json
 

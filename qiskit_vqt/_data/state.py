@@ -115,7 +115,7 @@ class TomographyData(Data):
         """Return the data of any local bases, such as randomised measurements and shadows.
 
         Args:
-            unitaries: Shape (settings, qubits, 2, 2). Outcome b has the effect U†|b⟩⟨b|U.
+            unitaries: Shape (settings, qubits, 2, 2). Outcome b has the effect ``U†|b⟩⟨b|U``.
             outcomes: For each setting, its shots as integers whose bit q is qubit q, or its
                 counts as ``{bitstring: count}``. One shot is enough.
 

@@ -22,7 +22,7 @@ class MaxEnt(CertifiedEstimator):
 
         ρ = exp(Σ λE) / tr exp(Σ λE), with the λ that meet those constraints
 
-    It is Jaynes' principle, as in section 3 of Gonçalves et al., Phys. Rev. A 87, 052140 (2013).
+    It is Jaynes' principle, as in section 3 of Gonçalves et al.
 
     When no state fits exactly, it is the one of most entropy among those that minimise
     Σ (tr(Eρ) - f)². That sum is the objective. The number of shots plays no part.

@@ -29,7 +29,7 @@ class MaxLikMaxEnt(CertifiedEstimator):
         maximise S(ρ) over the ρ that maximise Σ n log tr(Eρ)
 
     This is the estimator of Teo et al., Phys. Rev. Lett. 107, 020404 (2011), as section 5 of
-    Gonçalves et al., Phys. Rev. A 87, 052140 (2013) states it.
+    Gonçalves et al. states it.
 
     The objective is the log-likelihood per count that is lost against a perfect fit.
 

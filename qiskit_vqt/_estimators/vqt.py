@@ -139,8 +139,8 @@ class VQTInf(_Variational):
     """VQT∞: fit the data, and keep the largest unmeasured probability small.
 
     Minimise Σ Δ + max tr(Uρ) over states ρ, where U runs over the unmeasured effects and
-    |tr(Eρ) - f| ≤ Δ max(|f|, zero_floor / shots) for each measured effect E. This is section 4 of
-    Gonçalves et al., Phys. Rev. A 87, 052140 (2013).
+    ``|tr(Eρ) - f| ≤ Δ max(|f|, zero_floor / shots)`` for each measured effect E. This is section 4
+    of Gonçalves et al.
 
     Args:
         solver: "auto", "admm" (matrix-free), "interior", or any installed CVXPY solver.
@@ -167,8 +167,7 @@ class VQTInf(_Variational):
 class VQT(_Variational):
     """VQT: as :class:`VQTInf`, with the sum of the unmeasured probabilities for their maximum.
 
-    It minimises Σ Δ + Σ tr(Uρ), as in section 2 of
-    Gonçalves et al., Phys. Rev. A 87, 052140 (2013), and takes the same options.
+    It minimises Σ Δ + Σ tr(Uρ), as in section 2 of Gonçalves et al., and takes the same options.
 
     For whole settings that sum is a constant, so the tie-break chooses among the best fits.
 

@@ -137,10 +137,10 @@ def load_all(source: object, **options: object) -> dict[Any, Any]:
         **options: The options of :func:`load`.
 
     Returns:
-        The data of each state, under what tells it from the others: the index of its component
-        or sweep point, the outcome of its conditional bits as an integer, or its value in a
-        table's label column. Where several of these vary the key is a tuple, and the key of a
-        source's only state is ``()``.
+        The data of each state, under what tells it from the others. That is the index of its
+        component or sweep point, the outcome of its conditional bits as an integer, or its value
+        in a table's label column. Where several of these vary the key is a tuple, and the key of
+        a source's only state is ``()``.
 
     Raises:
         InvalidDataError: As :func:`load` does.

@@ -12,12 +12,12 @@ from qiskit.quantum_info import Statevector, entropy, partial_trace, random_unit
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
-from qiskit_vqt import VQT, ConvergenceError, MaxEnt, MaxLikMaxEnt, VQTInf
+from qiskit_vqt import VQT, ConvergenceError, MaxEnt, MaxLikMaxEnt, NoiseAware, VQTInf
 from tests import public_data
 from tests.benchmarks.common import STOCK, host_fit, run_tasks, study_parser, table
 from tests.simulation import distance, random_labels, sample_counts
 
-DEFAULT, JOINT = "MaxLik-MaxEnt", "joint"
+DEFAULT, JOINT, NOISE_AWARE = "MaxLik-MaxEnt", "joint", "noise-aware"
 OURS = {DEFAULT: MaxLikMaxEnt(), "MaxEnt": MaxEnt(), "VQT∞": VQTInf(), "VQT": VQT()}
 FITTERS = (DEFAULT, JOINT, "MaxEnt", "VQT∞", "VQT", *STOCK)
 STATES = ("GHZ", "W", "random", "mixed")
@@ -81,7 +81,7 @@ def prepared(qubits, state, repeat, coherent_error=0.0):
 
 
 def fitted(name, counts):
-    fitter = OURS.get(name, name)
+    fitter = NoiseAware() if name == NOISE_AWARE else OURS.get(name, name)
     if name == JOINT:
         total = sum(sum(setting.values()) for setting in counts.values())
         fitter = MaxLikMaxEnt(entropy_weight=2 ** len(next(iter(counts))) / total)
@@ -96,13 +96,13 @@ def on_hardware(folder, target_file, name):
 
 
 def hardware_table(options):
-    rows = []
+    names, rows = (*FITTERS, NOISE_AWARE), []
     for folder, target in (("ions-6q", "target.json"), ("ions-6q-mixed", "target_rho.json")):
-        values = run_tasks(on_hardware, [(folder, target, name) for name in FITTERS], options)
+        values = run_tasks(on_hardware, [(folder, target, name) for name in names], options)
         titles = ("fidelity", "entropy", "distance to target")
         for title, row in zip(titles, np.transpose(values), strict=True):
             rows.append([f"{folder}: {title}", *(f"{value:.3f}" for value in row)])
-    return table(["data", *FITTERS], rows)
+    return table(["data", *names], rows)
 
 
 def errors(case, repeat, name):

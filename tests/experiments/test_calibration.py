@@ -50,12 +50,12 @@ def assert_calibrated(report, least=0.9):
     assert report.quality != "bad"
 
 
-def test_the_readmes_hardware_example(monkeypatch, tmp_path, capsys):
+def test_the_manuals_hardware_example(monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     service = Service(overstated=3)
     monkeypatch.setattr(fake_provider, "FakeManilaV2", lambda: service.device)
-    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
-    (code,) = [b for b in re.findall("```python\n(.*?)```", readme, re.S) if "calibrate=True" in b]
+    page = (Path(__file__).parents[2] / "docs/how-to/hardware.md").read_text(encoding="utf-8")
+    (code,) = [b for b in re.findall("```python\n(.*?)```", page, re.S) if "calibrate=True" in b]
     exec(code, names := {})
     (from_experiment,) = reports(names["result"])
     assert_calibrated(from_experiment, least=0.85)

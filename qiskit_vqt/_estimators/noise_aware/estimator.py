@@ -51,8 +51,8 @@ class NoiseAware(CertifiedEstimator):
         ρ̂ = Σ w_m ρ_m, with the weights w that best predict held-out shots
 
     The models ρ_m are states of rank 1, 2 and 4 under Pauli errors on qubits and pairs, damping
-    and white noise, and the two forms of :class:`MaxLikMaxEnt`. Stacking is the method of Wolpert,
-    Neural Netw. 5, 241 (1992).
+    and white noise, and the two forms of :class:`MaxLikMaxEnt`. Stacking follows Yao et al.,
+    Bayesian Anal. 13, 917 (2018).
 
     It needs counts of a state of at most 10 qubits, and never sees the target. The objective is
     the log-likelihood per count that is lost against a perfect fit.

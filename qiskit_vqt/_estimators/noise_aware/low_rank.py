@@ -111,9 +111,9 @@ class NoisyLowRank:
             exposure * slopes, 2 * self._sparsity * prediction.factor / populations
         )
         deviations = point[: len(self._medians)] - self._medians
-        pull = self._precision @ deviations
-        gradient[: len(pull)] += pull
-        penalty = deviations @ pull / 2 + self._sparsity * np.log(populations).sum()
+        by_rates = self._precision @ deviations
+        gradient[: len(by_rates)] += by_rates
+        penalty = deviations @ by_rates / 2 + self._sparsity * np.log(populations).sum()
         return exposure * loss + penalty, gradient
 
     def _epoch(self, origin: Vector, steps: int, rng: np.random.Generator) -> tuple[Vector, int]:

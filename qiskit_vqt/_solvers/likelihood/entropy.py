@@ -3,7 +3,7 @@
 The dual is log tr exp(Σ λE) - λ·f. Its minimum is at infinity when the answer is singular or
 no state fits, so τ|λ|²/2 is added and τ is taken to zero. The primal is then
 S(ρ) - |p - f|²/2τ, whose limit is the state of most entropy among the least-squares fits.
-The dual is that of Gonçalves et al., Phys. Rev. A 87, 052140 (2013), section 3.
+The dual is that of Gonçalves et al., section 3.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """The VQT and VQT∞ problems, and the certificates by which every engine is judged.
 
-They are those of Gonçalves et al., Phys. Rev. A 87, 052140 (2013), sections 2 and 4.
+They are those of Gonçalves et al., sections 2 and 4.
 """
 
 from dataclasses import dataclass
