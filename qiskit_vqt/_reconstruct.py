@@ -90,7 +90,7 @@ def reconstruct(
             *pool_of(data).notes,
             *entropy_notes(observations, level),
             *space.notes(fit.state),
-            *estimate_notes(fit, observations, wanted, measured_parameters),
+            *estimate_notes(fit, observations, wanted, measured_parameters, figures["entropy"]),
             overstated_rates(observations),
             *assumption_notes(observations, level, len(seeds)),
         ]

@@ -20,6 +20,8 @@ _MAX_DEFAULT_FIDELITY_DIM, _MAX_DEFAULT_ENTROPY_DIM = 1024, 256
 _PRINTED = 1e-4
 # A smaller stacking weight is within its own shot noise.
 _LEAST_WEIGHT = 0.05
+# In bits. One unknown sign or phase adds 1, and the shot noise of a well measured state far less.
+_NOTABLE_DISAGREEMENT = 0.5
 NO_TARGET = "No fidelity or interval: no target was given."
 
 
@@ -127,7 +129,11 @@ def entropy_notes(observations: ObservationTable, confidence: float | None) -> l
 
 
 def estimate_notes(
-    fit: Solution, observations: ObservationTable, target: Target | None, measured_parameters: int
+    fit: Solution,
+    observations: ObservationTable,
+    target: Target | None,
+    measured_parameters: int,
+    entropy: float,
 ) -> Iterator[str]:
     """Yield the reasons that another estimate might do as well."""
     if "entropy_drift" in fit.details:
@@ -138,6 +144,7 @@ def estimate_notes(
     is_partial = measured_parameters < observations.space.free_parameters
     if "weights" in fit.details:
         yield _stacking_in_words(fit.details["weights"], is_partial)
+        yield _disagreement(fit.details["entropy_of_fits"], entropy)
     if is_partial and target is not None and not target.is_pure and fit.posterior is None:
         yield (
             "Partial data seldom fix a mixed state: others that fit about as well can have a very "
@@ -158,6 +165,16 @@ def _stacking_in_words(weights: dict[str, float], is_partial: bool) -> str:
     return (
         f"{words} That is judged on the measured settings alone: what they do not see is filled "
         "in by the models, and may be wrong. The intervals assume no model."
+    )
+
+
+def _disagreement(entropy_of_fits: float, entropy: float) -> str:
+    if entropy - entropy_of_fits < _NOTABLE_DISAGREEMENT:
+        return ""
+    return (
+        "The models' fits disagree, so the data leave the state open. The estimate is their "
+        f"average, with {entropy:.2f} bits of entropy; a single fit has about "
+        f"{entropy_of_fits:.2f}. Measure more settings or shots."
     )
 
 

@@ -44,9 +44,16 @@ def true_state(qubits, family, repeat, rng):
 
 
 def errors(data, truth):
-    """Return each estimator's trace distance and absolute entropy error."""
-    states = [reconstruct(data, name, confidence=None).state for name in ESTIMATORS]
-    return [[distance(each, truth), abs(entropy(each) - entropy(truth))] for each in states]
+    """Return two trace distances, three entropies' errors, and whether the settings see it all."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        default, own = (reconstruct(data, n, target=truth, confidence=None) for n in ESTIMATORS)
+    entropies = [default.entropy, own.entropy, own.evidence["entropy_of_fits"]]
+    return [
+        *(distance(each.state, truth) for each in (default, own)),
+        *np.abs(np.subtract(entropies, entropy(truth))),
+        own.sees_target,
+    ]
 
 
 def on_simulation(qubits, family, shots, share, repeat):
@@ -90,9 +97,11 @@ def on_standard_case(qubits, shots, seed):
 
 
 def ratio_row(title, results):
-    (default, default_entropy), (own, own_entropy) = np.mean(results, axis=0)
-    cells = [default, own, own / default, default_entropy, own_entropy]
-    return [title, *(f"{each:.3f}" for each in cells), f"{own_entropy / default_entropy:.2f}"]
+    """Each result starts with its weight, and ends with whether the settings see the state."""
+    weights, *columns, _ = np.transpose(results)
+    default, own, default_entropy, *own_entropies = np.average(columns, 1, weights)
+    cells = [f"{each:.3f}" for each in (default, own / default, default_entropy)]
+    return [title, *cells, *(f"{each / default_entropy:.2f}" for each in own_entropies)]
 
 
 def hardware_groups(options):
@@ -103,7 +112,7 @@ def hardware_groups(options):
     ]
     groups = defaultdict(list)
     for task, result in zip(tasks, run_tasks(on_thinned, tasks, options), strict=True):
-        groups[f"`{task[0]}`, thinned"].append(result)
+        groups[f"`{task[0]}`, thinned"].append([1, *result])
     return groups
 
 
@@ -115,24 +124,28 @@ def accuracy_table(options):
     tasks = [(*case, repeat) for case in cases for repeat in range(REPEATS[case[0]])]
     by_case = defaultdict(list)
     for task, result in zip(tasks, run_tasks(on_simulation, tasks, options), strict=True):
-        by_case[task[:-1]].append(result)
+        by_case[task[:-1]].append([1 / REPEATS[task[0]], *result])
     groups = defaultdict(list)
     for kind in ("{0} qubits", "{1}", "{3:.0%} of settings", "all devices"):
         for case, results in by_case.items():
             if case[1] in STATES:
-                groups[kind.format(*case)].append(np.mean(results, axis=0))
+                groups[kind.format(*case)] += results
     if public_data.FOLDER and not options.quick:
         hardware = hardware_groups(options)
         groups |= hardware
-        groups["devices and hardware"] = np.vstack([groups["all devices"], *hardware.values()])
+        both = np.vstack([groups["all devices"], *hardware.values()])
+        groups["devices and hardware"] = both
+        for title, is_seen in (("see the state", True), ("are blind", False)):
+            some = both[both[:, -1] == is_seen]
+            groups[f"the {some[:, 0].sum() / both[:, 0].sum():.0%} whose settings {title}"] = some
         mixed = load(public_data.FOLDER / "ions-6q-mixed" / "counts.json")
         nominal = public_data.read_array("ions-6q-mixed/target_rho.json")
-        groups["`ions-6q-mixed`"] = [errors(mixed, nominal)]
+        groups["`ions-6q-mixed`"] = [[1, *errors(mixed, nominal)]]
     for case, results in by_case.items():
         if case[1] in UNMODELLED:
-            groups[case[1]].append(np.mean(results, axis=0))
-    header = ["", "default: distance", "noise-aware", "ratio"]
-    header += ["default: entropy error", "noise-aware", "ratio"]
+            groups[case[1]] += results
+    header = ["", "default: distance", "noise-aware, × that"]
+    header += ["default: entropy error", "noise-aware, × that", "its single fits, × that"]
     return table(header, [ratio_row(*each) for each in groups.items()])
 
 

@@ -16,11 +16,12 @@ from ..._util import (
     Seed,
     progress_bar,
     seed_sequence,
+    spectrum_entropy,
     whole_number,
 )
 from ..base import CertifiedEstimator, shared_seed
 from ..maxlik_maxent import MaxLikMaxEnt
-from .low_rank import NoisyFit, NoisyLowRank, sparse_fit
+from .models import fit_models
 from .stacking import stacking_weights
 
 # With five folds each fit has most of the shots. Large states can afford three. Both are prime, so
@@ -28,20 +29,14 @@ from .stacking import stacking_weights
 _FOLDS, _FOLDS_IF_LARGE, _LARGE_DIM = 5, 3, 512
 _LIKELIEST = "the likeliest state, with no model"
 _SMOOTHED = "a strongly mixed state, with no model"
-# Each rank's model and, if it has one, its sparse form.
-_LOW_RANK = {
-    1: ("a pure state under local noise", "a pure state of few amplitudes under local noise"),
-    2: ("a state of rank 2 under local noise", "a sparse state of rank 2 under local noise"),
-    4: ("a state of rank 4 under local noise", None),
-}
 # Above this a full-rank fit would take most of the time.
 _MAX_SMOOTHED_DIM = 128
 # A fit that only predicts held-out counts may stop this many nats short of its optimum.
 _PREDICTION_GAP = 1.0
-# No column starts emptier than this share of the mean population, or it could never fill.
-_SEED_POPULATION = 1e-4
 # The weights' gap, in log-likelihood per count. They are then far within their own shot noise.
 _ACCEPTED_GAP = 1e-6
+# Models with less weight are not worth their eigenvalues.
+_NEGLIGIBLE_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +46,8 @@ class NoiseAware(CertifiedEstimator):
         ρ̂ = Σ w_m ρ_m, with the weights w that best predict held-out shots
 
     The models ρ_m are states of rank 1, 2 and 4 under Pauli errors on qubits and pairs, damping
-    and white noise, and the two forms of :class:`MaxLikMaxEnt`. Stacking follows Yao et al.,
-    Bayesian Anal. 13, 917 (2018).
+    and white noise, simpler forms of these, and the two forms of :class:`MaxLikMaxEnt`. Stacking
+    follows Yao et al., Bayesian Anal. 13, 917 (2018).
 
     It needs counts of a state of at most 10 qubits, and never sees the target. The objective is
     the log-likelihood per count that is lost against a perfect fit.
@@ -112,8 +107,21 @@ class NoiseAware(CertifiedEstimator):
             observations.loss()(forward(state))[0],
             gap,
             likeliest.iterations + steps,
-            {"weights": weights},
+            {
+                "weights": weights,
+                "entropy_of_fits": _mean_entropy(weights, fits or {_LIKELIEST: [state]}),
+            },
         )
+
+
+def _mean_entropy(weights: dict[str, float], fits: dict[str, list[Matrix]]) -> float:
+    """Return the fits' mean entropy in bits. Their mixture has more as far as they disagree."""
+    kept = [name for name in weights if weights[name] >= _NEGLIGIBLE_WEIGHT]
+    entropies = [
+        np.mean([spectrum_entropy(np.linalg.eigvalsh(state)) for state in fits[name]])
+        for name in kept
+    ]
+    return float(np.average(entropies, weights=[weights[name] for name in kept]) / np.log(2))
 
 
 def _check_usable(observations: ObservationTable) -> None:
@@ -164,7 +172,7 @@ def _fits_by_model(
             if dim <= _MAX_SMOOTHED_DIM:
                 plain[_SMOOTHED] = _smoothed(training)
             phases = np.exp(2j * np.pi * (offsets + turn * strides))
-            noisy = _noisy_fits(training, plain[_LIKELIEST].state, phases, rng)
+            noisy = fit_models(training, plain[_LIKELIEST].state, phases, rng)
             for name, solution in plain.items():
                 steps += solution.iterations
                 if solution.status == "optimal":
@@ -182,24 +190,3 @@ def _smoothed(observations: ObservationTable) -> Solution:
     weight = observations.dim / observations.exposure
     problem = SmoothProblem(observations.measured, observations.loss(), entropy_weight=weight)
     return solve_factored(problem, _PREDICTION_GAP / observations.exposure)
-
-
-def _noisy_fits(
-    training: ObservationTable, start: Matrix, phases: Matrix, rng: np.random.Generator
-) -> dict[str, NoisyFit]:
-    """Fit each rank from the leading eigenvectors of a state. The last takes in all the rest."""
-    dim = training.dim
-    values, vectors = np.linalg.eigh(start)
-    # An eigenvector's own phase is arbitrary, and would undo the spread of the folds' phases.
-    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(dim)]
-    sizes = np.sqrt(np.maximum(values, _SEED_POPULATION / dim))
-    columns = (vectors * (sizes * np.abs(largest) / largest))[:, ::-1]
-    fits = {}
-    for rank, (name, sparse_name) in _LOW_RANK.items():
-        if rank < dim:
-            factor = columns[:, :rank].copy()
-            factor[:, -1] += columns[:, rank:] @ phases[rank:]
-            fits[name] = NoisyLowRank(training).fit(factor, None, rng)
-            if sparse_name:
-                fits[sparse_name] = sparse_fit(training, fits[name], rng)
-    return fits

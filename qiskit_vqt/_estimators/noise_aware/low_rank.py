@@ -9,7 +9,7 @@ convex, so the optimum is a local one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -33,21 +33,23 @@ _SETTLED_GRADIENT = 0.2
 _PROBES = 6
 # A spent column has no curvature of its own, and gets this share of the stiffest one's.
 _LEAST_CURVATURE = 0.02
-# Nats for each factor of e in a population. On simulated devices, 1.5 to 2 did best of 0 to 4.
-_SPARSITY = 2.0
-# An amplitude that would give fewer counts than this is as good as zero.
-_FEW_COUNTS = 4
+# Nats for each factor of e in a population. On simulated devices, 1 to 2.5 did equally well.
+_SPARSITY = 1.5
 # A rate of e³ has erased the state long before, and a larger one could overflow.
 _MAX_LOG_RATE = 3
 
 
 @dataclass(frozen=True)
 class NoisyFit:
-    """The noisy state, and the factor B and the logarithms of the rates that give it."""
+    """The noisy state, and the factor B and the logarithms of the rates that give it.
+
+    ``value`` is the problem's, in nats.
+    """
 
     state: Matrix
     factor: Matrix
     log_rates: Vector
+    value: float
     steps: int
     has_settled: bool
 
@@ -65,18 +67,21 @@ class _Prediction:
 class NoisyLowRank:
     """The problem for these data. A point holds the logarithms of the rates, and then B.
 
-    Only qubits have the local noise. The last rate is that of white noise, which all have.
-    ``floor`` is the ε of the penalty on B's rows; with none there is no such penalty.
+    Only qubits have the local noise, and only if ``is_local``. The last rate is that of white
+    noise, which all have. ``floor`` is the ε of the penalty on B's rows; with none there is no such
+    penalty.
     """
 
-    def __init__(self, observations: ObservationTable, floor: float | None = None) -> None:
+    def __init__(
+        self, observations: ObservationTable, *, floor: float | None = None, is_local: bool = True
+    ) -> None:
         dims = observations.space.dims
         self._observations = observations
         self._measured = observations.measured
         self._loss = observations.loss()
         self._sparsity = _SPARSITY if floor else 0.0
         self._floor = floor or 1.0
-        self._channel = LocalChannel(len(dims)) if set(dims) == {2} else None
+        self._channel = LocalChannel(len(dims)) if is_local and set(dims) == {2} else None
         self._coordinates = (
             product_coordinates(dims) if self._channel else self._measured.coordinates
         )
@@ -99,7 +104,7 @@ class NoisyLowRank:
             if has_settled := before - value < tolerance:
                 break
         found = self._predict(point)
-        return NoisyFit(found.state(), found.factor, point[:count], steps, bool(has_settled))
+        return NoisyFit(found.state(), found.factor, point[:count], value, steps, bool(has_settled))
 
     def objective(self, point: Vector) -> tuple[float, Vector]:
         """Return the value, in nats, and the gradient."""
@@ -181,15 +186,6 @@ class NoisyLowRank:
         if self._measured.coordinates is self._coordinates:
             return self._measured.apply_transpose(weights)
         return self._coordinates.from_hvec(self._measured.adjoint_hvec(weights))
-
-
-def sparse_fit(observations: ObservationTable, fit: NoisyFit, rng: np.random.Generator) -> NoisyFit:
-    """Continue a fit with the penalty on B's rows. Its gradual onset passes local optima."""
-    steps = 0
-    for floor in np.geomspace(1 / observations.dim, _FEW_COUNTS / observations.exposure, 3):
-        fit = NoisyLowRank(observations, floor).fit(fit.factor, fit.log_rates, rng)
-        steps += fit.steps
-    return replace(fit, steps=steps)
 
 
 class _ScaledMemory(LimitedMemory):

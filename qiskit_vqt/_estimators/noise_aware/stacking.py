@@ -1,9 +1,10 @@
 """The mixture of models that best predicts held-out counts.
 
-    maximise Σ_folds Σ n log Σ_m w_m p_m over weights w ≥ 0 that add up to 1
+    maximise Σ_folds Σ n log Σ_m w_m p_m + a Σ_m log w_m over weights w ≥ 0 that add up to 1
 
 Each p_m comes from a fit to the other folds. This is the stacking of predictive distributions of
-Yao, Vehtari, Simpson and Gelman, Bayesian Anal. 13, 917 (2018).
+Yao, Vehtari, Simpson and Gelman, Bayesian Anal. 13, 917 (2018). The last term is a Dirichlet prior,
+which spreads the weight over models that the counts cannot tell apart.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,8 @@ from ..._util import FullMemory, RealMatrix, Vector, minimise_bfgs
 _MAX_STEPS = 1000
 # On the log-likelihood per count: about where rounding takes over.
 _GRADIENT = 1e-10
+# The prior's a, in counts. On simulated devices 0.05 to 0.1 did best of 0 to 0.4.
+_PRIOR_COUNT = 0.05
 
 
 def stacking_weights(
@@ -30,7 +33,8 @@ def stacking_weights(
     folds = [(fold.exposure / total, fold.loss()) for fold in held_out]
 
     def loss_of(weights: Vector) -> tuple[float, Vector]:
-        value, gradient = 0.0, np.zeros(len(weights))
+        value = -_PRIOR_COUNT / total * np.log(weights).sum()
+        gradient = -_PRIOR_COUNT / total / weights
         for (share, loss), predicted in zip(folds, predictions, strict=True):
             own, slopes = loss(np.tensordot(weights, predicted, 1))
             value += share * own
