@@ -23,7 +23,7 @@ from .._statistics.intervals import checked_confidence
 from .._util import InvalidDataError, Reduction, flag, located, reduced
 from .generators import draw_failures, generator_name, weakest
 from .plot import ReportFigure
-from .saved import optional, pair
+from .saved import figure, optional, pair
 from .text import Rows, html_view, level_in_words, span, text_view
 
 
@@ -133,7 +133,7 @@ class Certificate:
                 entropy_bounds=pair(saved["entropy_bounds"]),
                 confidence=checked_confidence(saved["confidence"]),
                 certifies_entanglement=flag(saved["certifies_entanglement"], "the verdict"),
-                failure_rates={label: optional(float)(rate) for label, rate in rates.items()},
+                failure_rates={label: optional(figure)(rate) for label, rate in rates.items()},
                 method=str(saved["method"]),
                 is_consistent=flag(saved["is_consistent"], "is_consistent"),
                 suggested_settings=tuple(map(str, saved["suggested_settings"])),

@@ -26,10 +26,17 @@ def optional(convert: Callable[[Json], object]) -> Callable[[Json], Json]:
     return lambda value: None if value is None else convert(value)
 
 
+def figure(value: Json) -> float:
+    """Return a saved number, which is always finite."""
+    if not np.isfinite(number := float(value)):
+        raise ValueError(f"a figure is {number}")
+    return number
+
+
 def pair(values: Json) -> tuple[float, float]:
     """Return a saved interval."""
     lower, upper = values
-    return float(lower), float(upper)
+    return figure(lower), figure(upper)
 
 
 def _evidence(values: Json) -> Document:
@@ -41,11 +48,11 @@ def _evidence(values: Json) -> Document:
 
 # The fields that are saved as they are, and how each is read back.
 _CONVERTERS: dict[str, Callable[[Json], object]] = {
-    "fidelity": optional(float),
+    "fidelity": optional(figure),
     "fidelity_bounds": optional(pair),
-    "confidence": optional(float),
-    "entropy": float,
-    "purity": float,
+    "confidence": optional(figure),
+    "entropy": figure,
+    "purity": figure,
     "objective": float,
     "converged": bool,
     "evidence": _evidence,
@@ -119,8 +126,8 @@ def decode_fields(contents: Document) -> tuple[Document, Document]:
     if "goodness_of_fit" in saved:
         rows = range(len(pool.rows))
         computed["_fit_test"] = FitTest(
-            optional(float)(saved["goodness_of_fit"]),
-            optional(float)(saved.get("misfit")),
+            optional(figure)(saved["goodness_of_fit"]),
+            optional(figure)(saved.get("misfit")),
             {rows[row]: float(size) for row, size in saved.get("misfit_rows", [])},
             str(saved.get("untested") or NO_SHOTS),
             bool(saved.get("weak_test")),

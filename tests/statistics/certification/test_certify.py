@@ -202,6 +202,10 @@ def test_a_certificate_prints_plots_saves_and_opens(tmp_path):
     assert heights == [rate for rate in certificate.failure_rates.values() if rate is not None]
     with pytest.raises(InvalidDataError, match=r"open it with Certificate\.load"):
         Report.load(path)
+    saved = json.loads(path.read_text())
+    saved["certificate"]["fidelity_bounds"][0] = np.nan
+    with pytest.raises(InvalidDataError, match=r"damaged.*nan"):
+        Certificate.__json_decode__(saved)
     path.write_text(path.read_text().replace('"failure_rates"', '"other"'))
     with pytest.raises(InvalidDataError, match="damaged"):
         Certificate.load(path)
