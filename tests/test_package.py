@@ -2,6 +2,7 @@ import ast
 import inspect
 import io
 import re
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -85,6 +86,35 @@ def test_progress_shows_only_on_a_terminal(is_terminal, monkeypatch):
     monkeypatch.setattr(sys, "stderr", Stream())
     reconstruct(simulated_data(2)[0], bootstrap=2)
     assert ("Bootstrap" in sys.stderr.getvalue()) == is_terminal
+
+
+ENDLESS_ANALYSIS = """
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_vqt import PartialStateTomography
+
+def announce(state):
+    print("started", flush=True)
+    return 0
+
+experiment = PartialStateTomography(QuantumCircuit(3), 5)
+experiment.analysis.set_options(bootstrap=100_000, metrics={"started": announce})
+experiment.run(AerSimulator()).block_for_results()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
+def test_an_interrupted_script_does_not_wait_for_its_analysis():
+    with subprocess.Popen(
+        [sys.executable, "-c", ENDLESS_ANALYSIS], stdout=subprocess.PIPE
+    ) as child:
+        try:
+            assert child.stdout.readline() == b"started\n"
+            child.send_signal(signal.SIGINT)
+            child.communicate(timeout=60)  # The whole bootstrap would take many minutes.
+        finally:
+            child.kill()
+    assert child.returncode == -signal.SIGINT
 
 
 def test_an_interrupt_ends_the_fit_and_restores_the_threads(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 from .._measurement import FOUR_LETTERS, index_labels, preparation_of
 from .._measurement.maps import LocalFrame, ProcessFrame
 from .._targets import Target
-from .._util import InvalidDataError, Table, progress_bar
+from .._util import InvalidDataError, ProgressBar, Table
 
 # The variance of a reading, in units of the prior variance of an expectation value.
 _NOISE = 0.05
@@ -42,7 +42,7 @@ def choose_circuits(
     history = [np.zeros((0, len(labels)))] * len(means)
     is_free = np.ones((len(settings), len(labels)), dtype=bool)
     chosen = []
-    with progress_bar("Choosing", count, "circuit") as bar:
+    with ProgressBar("Choosing", count, "circuit") as bar:
         for _ in range(count):
             scores = np.where(is_free, _gains(means, variances)[reads].sum(axis=1), -1)
             best = rng.choice(np.flatnonzero(scores >= scores.max() * (1 - 1e-9)))

@@ -23,7 +23,7 @@ from .._targets import (
     light_cone,
     steps_of,
 )
-from .._util import Metadata, TomographyError, progress_bar, unknown_name, warn
+from .._util import Metadata, ProgressBar, TomographyError, unknown_name, warn
 from .options import READOUT_OPTIONS, check_report_options, known_options, reading_options
 from .results import NamedFigure, named_figures, state_extra
 from .workers import JoblibAnalysis
@@ -127,7 +127,7 @@ class SubsystemAnalysis(JoblibAnalysis):
                 else:
                     yield delayed(_fit)(part, cone, subsystem, shared)
 
-        with self._workers(), progress_bar("Subsystems", len(options.subsystems), "fit") as bar:
+        with self._workers(), ProgressBar("Subsystems", len(options.subsystems), "fit") as bar:
             for fit in Parallel(n_jobs=options.n_jobs, return_as="generator")(jobs()):
                 bar.update()
                 yield fit

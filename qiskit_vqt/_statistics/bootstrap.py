@@ -17,11 +17,11 @@ from .._util import (
     IncompatibleDataError,
     Matrix,
     Metadata,
+    ProgressBar,
     RealMatrix,
     blas_threads_for,
     dagger,
     inner,
-    progress_bar,
     spectrum_entropy,
 )
 from .metrics import Metrics, metric_values
@@ -70,7 +70,7 @@ def run_bootstrap(
     # Running sums of the deviations from the fit keep the memory at two matrices.
     total, squares = np.zeros((2, 2, *fit.state.shape))
     # Held throughout, or threads that fit side by side would lift the limit for each other.
-    with blas_threads_for(observations.dim), progress_bar("Bootstrap", len(seeds), "fit") as bar:
+    with blas_threads_for(observations.dim), ProgressBar("Bootstrap", len(seeds), "fit") as bar:
         for result in Parallel(n_jobs=n_jobs, return_as="generator")(jobs):
             bar.update()
             if result is not None:

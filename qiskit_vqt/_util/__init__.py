@@ -65,5 +65,5 @@ from .limits import (
     check_table,
 )
 from .pickles import Reduction, reduced
-from .progress import SharedProgress, progress_bar
+from .progress import ProgressBar, SharedProgress
 from .threads import blas_threads_for, run_pair

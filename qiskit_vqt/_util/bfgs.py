@@ -9,12 +9,14 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dsymv, dsyr2
+from scipy.linalg.blas import daxpy, ddot, dsymv, dsyr2, saxpy, sdot
 
 from .arrays import RealMatrix, Vector
 
 Function = Callable[[Vector], tuple[float, Vector]]
 
+# BLAS's inner product and y += ax, by the bytes in a number. NumPy's cost more for each call.
+_DOT, _AXPY = {4: sdot, 8: ddot}, {4: saxpy, 8: daxpy}
 # Within the usual 3 to 20 (Nocedal and Wright, section 7.2).
 _MEMORY = 12
 # BFGS corrects a guess that is too large sooner than one that is too small.
@@ -41,14 +43,16 @@ class LimitedMemory:
         history = self._history
         if not history:
             return direction / max(4.0, 4 * float(np.linalg.norm(gradient)))
+        dot, axpy = _DOT[gradient.itemsize], _AXPY[gradient.itemsize]
+        size = len(gradient)
         shares = []
         for move, change, curvature in reversed(history):
-            shares.append(ddot(move, direction) / curvature)
-            direction = daxpy(change, direction, a=-shares[-1])
+            shares.append(dot(move, direction) / curvature)
+            direction = axpy(change, direction, size, -shares[-1])
         _, change, curvature = history[-1]
-        direction *= curvature / ddot(change, change)
+        direction *= curvature / dot(change, change)
         for (move, change, curvature), share in zip(history, reversed(shares), strict=True):
-            direction = daxpy(move, direction, a=share - ddot(change, direction) / curvature)
+            direction = axpy(move, direction, size, share - dot(change, direction) / curvature)
         return direction
 
 
@@ -82,18 +86,22 @@ def minimise_bfgs(
     memory: LimitedMemory | None = None,
     rounding: float = 1e-13,
 ) -> tuple[Vector, int]:
-    """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them."""
+    """Take up to ``steps`` steps, until the gradient's norm is ``tolerance``; count them.
+
+    A limited memory works in the point's precision.
+    """
+    dot = _DOT[point.itemsize]
     value, gradient = function(point)
     memory = memory or LimitedMemory()
     for step in range(steps):
-        if ddot(gradient, gradient) <= tolerance**2:
+        if dot(gradient, gradient) <= tolerance**2:
             return point, step
         found = _search(function, point, value, gradient, memory.direction(gradient), rounding)
         if found is None:
             return point, step
         move, change = found[0] - point, found[2] - gradient
         point, value, gradient = found
-        curvature = ddot(move, change)
+        curvature = dot(move, change)
         if curvature > 0:
             memory.learn(move, change, curvature)
     return point, steps
@@ -108,7 +116,8 @@ def _search(
     rounding: float,
 ) -> tuple[Vector, float, Vector] | None:
     """Return a point that meets the approximate Wolfe conditions, with its value and gradient."""
-    slope = ddot(gradient, direction)
+    dot = _DOT[point.itemsize]
+    slope = dot(gradient, direction)
     if not slope < 0:
         return None
     short = 0.0
@@ -116,18 +125,18 @@ def _search(
     length = 1.0
     ceiling = value + rounding * (1 + abs(value))
     for _ in range(_MAX_TRIALS):
-        trial = point + length * direction
+        trial = point + (direction if length == 1 else length * direction)
         trial_value, trial_gradient = function(trial)
-        trial_slope = ddot(trial_gradient, direction)
+        trial_slope = dot(trial_gradient, direction)
         share = _SHRINK
         if not (trial_value <= ceiling and trial_slope <= -0.9 * slope):
             long = length
             if not short and 0 < trial_slope < np.inf:
                 # The slope's secant finds a quadratic's minimum at once.
-                share = np.clip(slope / (slope - trial_slope), _LEAST_SHARE, _SHRINK)
+                share = min(max(slope / (slope - trial_slope), _LEAST_SHARE), _SHRINK)
         elif trial_slope < 0.95 * slope:
             short = length
         else:
             return trial, trial_value, trial_gradient
-        length = 4 * length if np.isinf(long) else short + share * (long - short)
+        length = 4 * length if long == np.inf else short + share * (long - short)
     return None

@@ -6,7 +6,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from multiprocessing import current_process
-from threading import Event
+from threading import Event, Lock, current_thread, main_thread
+from time import monotonic
 from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
@@ -14,29 +15,68 @@ if TYPE_CHECKING:
 
 # Shorter work ends before a person would wonder.
 _QUIET_SECONDS = 2.0
+# Threads may share a bar.
+_showing = Lock()
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
-def progress_bar(description: str, total: int | None = None, unit: str = "it") -> "tqdm | _Watch":
-    """Return a tqdm bar that shows after two seconds, on a terminal or in a notebook."""
-    from tqdm import tqdm
+class ProgressBar:
+    """A tqdm bar that shows after two seconds, on a terminal or in a notebook.
 
-    if (stop := _stop.get()) is not None:
-        return _Watch(stop)
-    # None makes tqdm ask whether stderr is a terminal, which a notebook's is not.
-    disable = False if _in_kernel() else None
-    if current_process().name != "MainProcess":
-        disable = True  # A worker would draw over its parent's bar.
-    layout = "{l_bar}{bar}| {n:.4g}/{total} {unit}s [{elapsed}<{remaining}]" if total else None
-    return tqdm(
-        desc=description,
-        total=total,
-        unit=unit,
-        bar_format=layout,
-        delay=_QUIET_SECONDS,
-        leave=False,
-        disable=disable,
-    )
+    It is only made then, since a small fit takes little longer than making one.
+    """
+
+    def __init__(self, description: str, total: int | None = None, unit: str = "it") -> None:
+        self._description = description
+        self._total = total
+        self._unit = unit
+        self._stop = _stop.get()
+        self._shown_from = monotonic() + _QUIET_SECONDS
+        self._done = 0.0
+        self._bar: tqdm | None = None
+        self.note = ""
+
+    def update(self, steps: float = 1) -> None:
+        """Count work that is done. In a thread that should stop, end the work instead."""
+        if self._stop is not None:
+            if self._stop.is_set():
+                raise CancelledError
+        elif _script_was_interrupted():
+            raise CancelledError
+        elif self._bar is not None:
+            self._bar.set_postfix_str(self.note, refresh=False)
+            self._bar.update(steps)
+        else:
+            self._done += steps
+            if monotonic() >= self._shown_from:
+                self._show()
+
+    def _show(self) -> None:
+        from tqdm import tqdm
+
+        # None makes tqdm ask whether stderr is a terminal, which a notebook's is not.
+        disable = False if _in_kernel() else None
+        if current_process().name != "MainProcess":
+            disable = True  # A worker would draw over its parent's bar.
+        layout = "{l_bar}{bar}| {n:.4g}/{total} {unit}s [{elapsed}<{remaining}]"
+        with _showing:
+            if self._bar is None:
+                self._bar = tqdm(
+                    desc=self._description,
+                    total=self._total,
+                    initial=self._done,
+                    unit=self._unit,
+                    bar_format=layout if self._total else None,
+                    leave=False,
+                    disable=disable,
+                )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
 
 
 @contextmanager
@@ -49,29 +89,10 @@ def stopped_by(stop: Event) -> Iterator[None]:
         _stop.reset(token)
 
 
-class _Watch:
-    """Takes a bar's place, and looks at the event at each step."""
-
-    def __init__(self, stop: Event) -> None:
-        self._stop = stop
-
-    def update(self, *_: object, **__: object) -> None:
-        if self._stop.is_set():
-            raise CancelledError
-
-    set_postfix_str = update
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        return None
-
-
 class SharedProgress:
     """Advances a bar from threads. A copy that is sent to another process does nothing."""
 
-    def __init__(self, bar: "tqdm | _Watch | None" = None) -> None:
+    def __init__(self, bar: ProgressBar | None = None) -> None:
         self._bar = bar
 
     def __call__(self, steps: float) -> None:
@@ -80,6 +101,14 @@ class SharedProgress:
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return SharedProgress, ()
+
+
+def _script_was_interrupted() -> bool:
+    """Whether Ctrl-C has ended the program, which now only waits for threads such as the host's."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        return False
+    is_interactive = hasattr(sys, "ps1") or sys.flags.inspect
+    return not is_interactive and current_thread() is not main_thread()
 
 
 def _in_kernel() -> bool:

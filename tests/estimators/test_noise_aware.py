@@ -1,6 +1,7 @@
 """The noise-aware estimator, and its parts against Qiskit's channels and SciPy's optimisers."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -10,7 +11,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Kraus, Pauli
 from qiskit_aer import AerSimulator
 from qiskit_experiments.library import StateTomography
-from scipy.optimize import approx_fprime, minimize_scalar
+from scipy.optimize import approx_fprime, minimize
+from scipy.special import softmax
 
 from qiskit_vqt import (
     InvalidDataError,
@@ -25,7 +27,7 @@ from qiskit_vqt import (
 )
 from qiskit_vqt._cli import main
 from qiskit_vqt._data.base import observations_of
-from qiskit_vqt._estimators.noise_aware import low_rank
+from qiskit_vqt._estimators.noise_aware import low_rank, stacking
 from qiskit_vqt._estimators.noise_aware.channel import LocalChannel
 from qiskit_vqt._estimators.noise_aware.stacking import stacking_weights
 from qiskit_vqt._measurement.maps.coordinates import product_coordinates
@@ -101,12 +103,18 @@ def test_the_weights_against_a_search():
     held_out = observations_of(TomographyData.from_counts({"Z": {"0": 70, "1": 30}, "X": {"0": 9}}))
     models = np.array([[[0.9, 0.1], [0.6, 0.4]], [[0.4, 0.6], [0.9, 0.1]], [[0, 1], [0, 1]]])
     counts = np.array([[70, 30], [9, 0]])
-    best = minimize_scalar(
-        lambda w: -np.sum(counts * np.log(w * models[0] + (1 - w) * models[1])), bounds=(0, 1)
-    ).x
+
+    def cost(logits):
+        weights = softmax([0, *logits])
+        prior = stacking._PRIOR_COUNT * np.log(weights).sum()
+        return -np.sum(counts * np.log(np.tensordot(weights, models, 1))) - prior
+
+    best = minimize(cost, [0, 0], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-12}).x
     weights, gap = stacking_weights([held_out], [models])
-    assert weights == pytest.approx([best, 1 - best, 0], abs=1e-4)
+    assert weights == pytest.approx(softmax([0, *best]), abs=1e-5)
+    assert weights[2] < 0.01
     assert gap < 1e-8
+    assert stacking_weights([held_out], [models[[0, 0]]])[0] == pytest.approx([0.5, 0.5])
 
 
 @pytest.mark.parametrize(("family", "most"), [("W", 0.7), ("random", 0.9), ("full rank", 1.15)])
@@ -127,7 +135,8 @@ def test_the_report_has_the_weights_in_words_and_the_same_intervals(tmp_path):
     lower, upper = reconstruct(data, target=ket).fidelity_bounds
     assert report.fidelity_bounds == (lower, upper)
     assert lower < report.fidelity < upper
-    assert "under local noise explains the data best" in " ".join(report.notes)
+    assert re.search("a pure state under .* noise explains the data best", " ".join(report.notes))
+    assert "disagree" not in " ".join(report.notes)
     assert sum(report.evidence["weights"].values()) == pytest.approx(1)
     assert distance(reconstruct(data, NoiseAware(seed=3)).state, report.state) < 1e-12
     report.save(tmp_path / "report.json")
@@ -137,6 +146,7 @@ def test_the_report_has_the_weights_in_words_and_the_same_intervals(tmp_path):
 def test_blind_settings_give_no_phase_and_no_confidence(rng):
     ghz = named_ket("ghz", 3)
     coherences = []
+    doubts = 0
     for _ in range(7):
         counts = sample_counts(depolarised(ghz, 0.02), ["ZZZ", "XZY", "ZXX", "YYZ"], 2000, rng)
         with pytest.warns(TomographyWarning, match="cannot see the target"):
@@ -144,8 +154,19 @@ def test_blind_settings_give_no_phase_and_no_confidence(rng):
         assert report.quality == "unknown"
         assert "may be wrong" in " ".join(report.notes)
         coherences.append(abs(report.state.data[0, -1]))
-    # A pure state would have 0.5. Now and then shot noise gives the folds the same phase.
-    assert np.median(coherences) < 0.15
+        doubts += "The models' fits disagree" in " ".join(report.notes)
+    assert max(coherences) < 0.1  # A pure state would have 0.5.
+    assert doubts > 1  # In the other draws a model of rank 2 is itself the mixture.
+
+
+def test_shot_noise_adds_no_amplitudes_to_a_sparse_state(rng):
+    truth = np.asarray(prepared(4, "GHZ", 7, 0.05)[0])
+    ratios = []
+    for _ in range(3):
+        data = TomographyData.from_counts(sample_counts(truth, all_labels(4), 30, rng))
+        own, default = (reconstruct(data, name).state for name in ("noise_aware", "maxlik_maxent"))
+        ratios.append(distance(own, truth) / distance(default, truth))
+    assert np.median(ratios) < 0.6
 
 
 def test_a_model_that_does_not_settle_is_left_out(monkeypatch):

@@ -95,12 +95,11 @@ def test_tracked_projections_follow_exact_ones(rng):
     assert distance(tracked, exact) < 1e-9
 
 
-@pytest.mark.parametrize("entropy_weight", [0, 0.05])
-def test_the_gauss_newton_matrix_is_the_hessian_at_the_optimum(entropy_weight, rng):
+def test_the_gauss_newton_matrix_is_the_hessian_at_the_optimum(rng):
     seen = observations_of(simulated_data(2, 9, noise=0.5)[0])
-    problem = SmoothProblem(seen.measured, seen.loss(), entropy_weight=entropy_weight)
+    problem = SmoothProblem(seen.measured, seen.loss())
     factor = np.linalg.cholesky(solve_factored(problem, 1e-12).state)
-    upper = inverse_hessian(problem, problem.optimality(factor), factor, np.ones((4, 4)))
+    upper = inverse_hessian(problem.optimality(factor), factor, np.ones((4, 4)))
     hessian = np.linalg.inv(np.triu(upper) + np.triu(upper, 1).T)
 
     def value(move):

@@ -1,10 +1,12 @@
 """What only large states use, each against its plain twin."""
 
 import threading
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 import pytest
+from scipy.special import kl_div
 
 from qiskit_vqt import (
     InvalidDataError,
@@ -14,17 +16,18 @@ from qiskit_vqt import (
     fidelity_bounds,
     reconstruct,
 )
+from qiskit_vqt._data import observations_of
 from qiskit_vqt._measurement.maps.coordinates import HVEC, hvec_product, hvec_times
 from qiskit_vqt._measurement.maps.frames import LocalFrame, PauliStringFrame
 from qiskit_vqt._measurement.maps.kronecker import Kronecker
 from qiskit_vqt._measurement.maps.product import ProductMap
-from qiskit_vqt._solvers.likelihood import factored, losses
+from qiskit_vqt._solvers.likelihood import SmoothProblem, factored, losses
 from qiskit_vqt._solvers.numerics import projection
 from qiskit_vqt._solvers.numerics.eigen import is_above, orthonormal, random_block
 from qiskit_vqt._solvers.vqt import smoothed
 from qiskit_vqt._statistics.intervals import e_values, fidelity
 from qiskit_vqt._util import threads
-from qiskit_vqt._util.progress import progress_bar
+from qiskit_vqt._util.progress import ProgressBar
 from tests.simulation import (
     bras,
     count_table,
@@ -72,15 +75,27 @@ def test_reading_only_the_measured_strings_equals_the_effects(
         np.testing.assert_allclose(each.ravel(), expected, atol=tolerance * abs(expected).max())
 
 
+@pytest.mark.parametrize("qubits", [9, 10])
+def test_reading_strings_in_panels_equals_the_plain_change_of_basis(qubits, rng):
+    measured = ProductMap(LocalFrame.pauli(qubits), rng.integers(3, size=(5, qubits)))
+    hvec, weights = rng.normal(size=4**qubits), rng.normal(size=measured.shape)
+    coordinates = measured.coordinates
+    expected = measured.apply(coordinates.from_hvec(hvec))
+    np.testing.assert_allclose(measured.forward_hvec(hvec), expected, atol=1e-12)
+    expected = coordinates.to_hvec(measured.apply_transpose(weights))
+    np.testing.assert_allclose(measured.adjoint_hvec(weights), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("shots", [20, 2000])
 @pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
-def test_the_likelihood_of_many_outcomes_is_the_plain_one(shots, kind, tolerance, rng, monkeypatch):
-    chances = rng.dirichlet(np.ones(256), 100)
-    loss = losses.Multinomial(rng.multinomial(shots, chances) / shots, np.full((100, 1), 0.01))
-    value, gradient = loss(chances.astype(kind))
-    monkeypatch.setattr(losses, "_MANY_OUTCOMES", np.inf)
-    assert value == pytest.approx(loss(chances)[0], rel=tolerance)
-    np.testing.assert_allclose(gradient, loss(chances)[1], rtol=tolerance, atol=tolerance)
+@pytest.mark.parametrize("rows", [10, 100])
+def test_the_likelihood_is_the_plain_one(rows, shots, kind, tolerance, rng):
+    chances = rng.dirichlet(np.ones(256), rows)
+    frequencies, weights = rng.multinomial(shots, chances) / shots, rng.random((rows, 1))
+    value, gradient = losses.Multinomial(frequencies, weights)(chances.astype(kind))
+    assert value == pytest.approx((weights * kl_div(frequencies, chances)).sum(), rel=tolerance)
+    expected = weights * (1 - frequencies / chances)
+    np.testing.assert_allclose(gradient, expected, rtol=tolerance, atol=tolerance)
 
 
 def test_cholesky_decides_as_the_eigenvalues_do(rng):
@@ -106,6 +121,27 @@ def test_a_low_rank_fit_meets_the_gap_that_plain_algebra_finds():
         chances = ((seen @ state) * seen.conj()).sum(axis=1).real
         slope = slope + seen.conj().T @ (seen * (row[row > 0] / chances)[:, None])
     assert np.linalg.eigvalsh(slope)[-1] - 1 <= report.evidence["gap"] + 1e-12 <= 1.01e-7
+
+
+@pytest.mark.parametrize("qubits", [6, 7])
+def test_a_rough_aim_is_certified_in_double_precision_too(qubits):
+    observations = observations_of(simulated_data(qubits)[0])
+    problem = SmoothProblem(observations.measured, observations.loss())
+    fit = factored.solve_factored(problem, 1e-4)
+    value, slopes = problem.loss(problem.measured.forward(fit.state))
+    gradient = problem.measured.adjoint(slopes)
+    assert fit.status == "optimal"
+    assert fit.objective == pytest.approx(value, abs=1e-12)
+    assert np.vdot(gradient, fit.state).real - np.linalg.eigvalsh(gradient)[0] <= fit.gap <= 1e-4
+    assert factored.solve_factored(problem, 1e-4, is_certified=False).status == "stopped"
+
+
+def test_a_fit_from_another_weight_on_entropy_ends_where_a_fresh_one_does():
+    observations = observations_of(simulated_data(3)[0])
+    first = SmoothProblem(observations.measured, observations.loss(), entropy_weight=0.1)
+    second = replace(first, entropy_weight=0.01)
+    warm = factored.solve_factored(second, 1e-10, factored.solve_factored(first, 1e-10))
+    assert distance(warm.state, factored.solve_factored(second, 1e-10).state) < 1e-4
 
 
 @pytest.mark.parametrize("options", [{}, {"kind": "ghz", "noise": 0}, {"shots": 20}])
@@ -145,7 +181,7 @@ def test_an_interrupt_stops_the_second_thread_too():
         raise KeyboardInterrupt
 
     def endless():
-        with progress_bar("work") as bar:
+        with ProgressBar("work") as bar:
             started.set()
             while True:
                 bar.update()

@@ -7,7 +7,7 @@ from scipy.stats import kstest
 
 from qiskit_vqt import TomographyData, reconstruct
 from qiskit_vqt._data.base import observations_of
-from qiskit_vqt._statistics.fit_tests import refits
+from qiskit_vqt._statistics.fit_tests import goodness, refits
 from qiskit_vqt._statistics.fit_tests.consistency import consistency
 from tests.simulation import (
     all_labels,
@@ -133,8 +133,25 @@ def test_a_refit_that_did_not_converge_does_not_count(failing, monkeypatch, rng)
 
 def test_refits_stop_early_only_for_a_plain_pass():
     data, ket = simulated_data(2, 9)
-    test = refits.Refits(observations_of(data), depolarised(ket, 0.05), (4, 8, 12, 24))
+    test = refits.Refits(observations_of(data), depolarised(ket, 0.05), goodness._REFITS)
     assert test.p_value(0.0) > 0.9
     assert len(test.drawn) == 4
     assert test.p_value(1000.0) < 1e-3
     assert len(test.drawn) == 24
+
+
+@pytest.mark.parametrize("schedule", [goodness._REFITS, goodness._FEWER_REFITS])
+def test_stopping_early_seldom_passes_what_the_whole_test_rejects(schedule, rng):
+    data, ket = simulated_data(2, 9)
+    test = refits.Refits(observations_of(data), depolarised(ket, 0.05), schedule)
+    passed = []
+    for observed in 40 + 9 * rng.uniform(3, 9, 1500):  # The refits' law is χ² with 40 degrees.
+        fits = [refits.Fitted(each, None, None) for each in rng.chisquare(40, schedule.total)]
+        p_values = {}
+        for number in (*schedule.settled, schedule.total):
+            test.drawn = fits[:number]
+            p_values[number] = test._tail(observed)
+        if p_values[schedule.total] < goodness.REJECTION_LEVEL:
+            passed.append(any(p_values[n] > level for n, level in schedule.settled.items()))
+    assert len(passed) > 300
+    assert np.mean(passed) < 0.01

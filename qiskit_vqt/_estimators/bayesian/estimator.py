@@ -12,10 +12,10 @@ from ..._measurement.maps import ProductMap
 from ..._solvers.numerics import Solution
 from ..._util import (
     InvalidDataError,
+    ProgressBar,
     Seed,
     SharedProgress,
     check_jobs,
-    progress_bar,
     seed_sequence,
     warn,
     whole_number,
@@ -107,7 +107,7 @@ class BayesianMean(CertifiedEstimator):
         steps = (self.warmup, self.draws)
         starts = np.linspace(-1, 1, self.chains)
         seeds = seed_sequence(self.seed).spawn(self.chains)
-        with progress_bar("Sampling", self.chains, "chain") as bar:
+        with ProgressBar("Sampling", self.chains, "chain") as bar:
             started = time.perf_counter()
             compiled(*model)
             compiling = time.perf_counter() - started

@@ -13,8 +13,8 @@ from ..._util import (
     MAX_FULL_RANK_DIM,
     InvalidDataError,
     Matrix,
+    ProgressBar,
     Seed,
-    progress_bar,
     seed_sequence,
     spectrum_entropy,
     whole_number,
@@ -82,7 +82,7 @@ class NoiseAware(CertifiedEstimator):
             return likeliest
         folds = _folds(observations.independent)
         rng = np.random.default_rng(seed_sequence(self.seed or 0))
-        fits, steps = _fits_by_model([training for training, _ in folds], rng)
+        fits, steps = _fits_by_model([training for training, _ in folds], likeliest.state, rng)
         states = {name: np.mean(each, axis=0) for name, each in fits.items()}
         states[_LIKELIEST] = likeliest.state
         if _SMOOTHED in fits:
@@ -154,7 +154,7 @@ def _folds(observations: ObservationTable) -> list[tuple[ObservationTable, Obser
 
 
 def _fits_by_model(
-    trainings: list[ObservationTable], rng: np.random.Generator
+    trainings: list[ObservationTable], likeliest: Matrix, rng: np.random.Generator
 ) -> tuple[dict[str, list[Matrix]], int]:
     """Return the states of each model that converged in every fold, and the steps taken."""
     states = defaultdict(list)
@@ -162,17 +162,19 @@ def _fits_by_model(
     if len(trainings) < 2:  # A shot or two can compare no models.
         return {}, 0
     dim = trainings[0].dim
-    # The folds' phases are spread round the circle, so that what the data leave open averages out.
+    # From fold to fold the k-th phase turns by k / folds of a circle, so that a phase between two
+    # of the largest parts averages out if the data leave it open.
     offsets = rng.random(dim)
-    strides = rng.integers(1, len(trainings), dim) / len(trainings)
-    with progress_bar("Noise-aware", len(trainings), "fold") as bar:
+    strides = np.arange(dim) / len(trainings)
+    places = np.argsort(np.argsort(-likeliest.diagonal().real))
+    with ProgressBar("Noise-aware", len(trainings), "fold") as bar:
         for turn, training in enumerate(trainings):
             problem = SmoothProblem(training.measured, training.loss())
             plain = {_LIKELIEST: solve_factored(problem, _PREDICTION_GAP / training.exposure)}
             if dim <= _MAX_SMOOTHED_DIM:
                 plain[_SMOOTHED] = _smoothed(training)
             phases = np.exp(2j * np.pi * (offsets + turn * strides))
-            noisy = fit_models(training, plain[_LIKELIEST].state, phases, rng)
+            noisy = fit_models(training, plain[_LIKELIEST].state, phases, phases[places], rng)
             for name, solution in plain.items():
                 steps += solution.iterations
                 if solution.status == "optimal":

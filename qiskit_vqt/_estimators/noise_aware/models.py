@@ -29,9 +29,16 @@ _TIE = 2.0
 
 
 def fit_models(
-    training: ObservationTable, start: Matrix, phases: Matrix, rng: np.random.Generator
+    training: ObservationTable,
+    start: Matrix,
+    column_phases: Matrix,
+    row_phases: Matrix,
+    rng: np.random.Generator,
 ) -> dict[str, NoisyFit]:
-    """Fit each rank from the leading eigenvectors of a state. The last takes in all the rest."""
+    """Fit each rank from the leading eigenvectors of a state. The last takes in all the rest.
+
+    The phases are those of the eigenvectors, largest first, and of a sparse state's amplitudes.
+    """
     dim = training.dim
     values, vectors = np.linalg.eigh(start)
     # An eigenvector's own phase is arbitrary, and would undo the spread of the folds' phases.
@@ -43,12 +50,12 @@ def fit_models(
         if rank >= dim:
             break
         factor = columns[:, :rank].copy()
-        factor[:, -1] += columns[:, rank:] @ phases[rank:]
+        factor[:, -1] = columns[:, rank - 1 :] @ column_phases[rank - 1 :]
         fit = fits[name] = NoisyLowRank(training).fit(factor, None, rng)
         if rank == 1 and set(training.space.dims) == {2}:
             fits[_WHITE_NOISE] = NoisyLowRank(training, is_local=False).fit(fit.factor, None, rng)
         if sparse_name and (dim <= _SMALL_DIM or _participation_ratio(fit) < dim / 4):
-            fits[sparse_name] = _sparse_fit(training, fit, phases, rng)
+            fits[sparse_name] = _sparse_fit(training, fit, row_phases, rng)
     return fits
 
 
@@ -63,7 +70,8 @@ def _sparse_fit(
         steps += fit.steps
     if _participation_ratio(fit) <= 2 * np.log2(training.dim):
         # Shot noise chose any phase that was not measured, through amplitudes that are now gone.
-        turned = problem.fit(fit.factor * phases[:, None], fit.log_rates, rng)
+        turns = phases * np.exp(-1j * np.angle(fit.factor[:, 0]))
+        turned = problem.fit(fit.factor * turns[:, None], fit.log_rates, rng)
         steps += turned.steps
         if turned.has_settled and turned.value < fit.value + _TIE:
             fit = turned

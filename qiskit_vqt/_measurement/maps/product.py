@@ -11,7 +11,7 @@ from .base import MeasurementMap
 from .dense import DenseMap
 from .frames import Frame, LocalFrame, effect_coordinates
 from .kronecker import Kronecker
-from .strings import DIMS, PauliStrings
+from .strings import LEAST_DIM, PauliStrings
 
 # The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
 _MAX_TWIN_ENTRIES = 2**25
@@ -112,6 +112,6 @@ class ProductMap(MeasurementMap):
     @cached_property
     def _strings(self) -> PauliStrings | None:
         is_pauli = self.frame.is_orthogonal and set(self.frame.dims) == {2}
-        if not (is_pauli and self.dim in DIMS):
+        if not (is_pauli and self.dim >= LEAST_DIM):
             return None
         return PauliStrings(self.dim, self._indices, self._scale)

@@ -1,4 +1,4 @@
-"""The Gauss-Newton matrix of a smooth function of BB†, for a factor B with few entries.
+"""The Gauss-Newton matrix of a loss as a function of BB†, for a factor B with few entries.
 
 As BFGS's first guess it saves the steps, and the failed trials, that would learn it.
 """
@@ -7,21 +7,20 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import exprel
 
 from ..._measurement.maps import HVEC
 from ..._util import Matrix, RealMatrix, dagger, from_spectrum
+from ..numerics import eigh_in_precision
 from .losses import RateFree
-from .problem import Optimality, SmoothProblem
+from .problem import Optimality
 
 # Levenberg's damping, as a share of the gap, and a floor for directions that no effect sees.
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-3
 
 
-def inverse_hessian(
-    problem: SmoothProblem, optimality: Optimality, factor: Matrix, scales: Matrix
-) -> RealMatrix | None:
+def inverse_hessian(optimality: Optimality, factor: Matrix, scales: Matrix) -> RealMatrix | None:
     """Return it in the real and imaginary parts of X, for the step X × scales; None if unknown."""
+    problem = optimality.problem
     measured = problem.measured
     rows = measured.dense_rows
     if rows is None or measured.inputs > 1 or isinstance(problem.loss, RateFree):
@@ -34,18 +33,8 @@ def inverse_hessian(
     changes -= np.outer(changes[:, :: len(factor) + 1].sum(axis=1), state)
     curvatures = problem.loss.curvatures((rows @ state).reshape(measured.shape))
     in_state = rows.T @ (curvatures.reshape(-1, 1) * rows)
-    slack = optimality.within
-    if weight := problem.entropy_weight:
-        populations = np.maximum(optimality.populations, 1e-18)
-        logs = np.log(populations)
-        slack = slack + weight * np.diag(logs - populations @ logs)
-        larger = np.maximum.outer(populations, populations)
-        # Divided differences of the logarithm, between the state's eigenvectors.
-        kernel = weight / (larger * exprel(-np.abs(np.subtract.outer(logs, logs))))
-        turn = HVEC.of(dagger(optimality.basis) @ _hermitian_basis(len(factor)) @ optimality.basis)
-        in_state += (turn * kernel.ravel()) @ turn.T
     # Far from the optimum the slack is not positive. Its size then serves as a trust region.
-    slopes, vectors = np.linalg.eigh(slack)
+    slopes, vectors = eigh_in_precision(optimality.within)
     stiffness = np.abs(slopes) + _DAMPING * optimality.gap + _LEAST_DAMPING
     damped = from_spectrum(stiffness, optimality.basis @ vectors)
     images = (damped @ steps * scales).reshape(len(steps), -1).view(float)
@@ -56,8 +45,3 @@ def inverse_hessian(
 @cache
 def _unit_steps(dim: int, rank: int) -> Matrix:
     return np.eye(2 * dim * rank).view(complex).reshape(-1, dim, rank)
-
-
-@cache
-def _hermitian_basis(dim: int) -> Matrix:
-    return np.array([HVEC.matrix(unit) for unit in np.eye(dim**2)])

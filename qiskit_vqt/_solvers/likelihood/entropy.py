@@ -7,7 +7,7 @@ The dual is that of Gonçalves et al., section 3.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,16 +20,17 @@ from ..._util import (
     Mask,
     Matrix,
     Metadata,
+    ProgressBar,
     RealMatrix,
     Vector,
     dagger,
     from_spectrum,
     inner,
-    progress_bar,
     spectrum_entropy,
     trace_distance,
 )
 from ..numerics import Solution, Status, conjugate_gradients, marginal_of, on_inputs
+from .problem import SINGLE_DIM
 
 # Up to this many multiplications, a Newton step forms its Hessian; beyond, it iterates.
 _EXPLICIT_WORK = 6e8
@@ -90,7 +91,7 @@ class Constraints:
         measured = self.measured
         face = self.face
         count = len(self._selected)
-        weights = np.zeros(self.mask.size)
+        weights = np.zeros(self.mask.size, multipliers.dtype)
         weights[self._selected] = multipliers[:count]
         hvec = measured.adjoint_hvec(weights.reshape(self.mask.shape))
         if measured.inputs > 1:
@@ -109,11 +110,16 @@ class Constraints:
         def traceless(matrix: Matrix) -> Matrix:
             return matrix - np.trace(matrix) / dim * np.eye(dim)
 
+        # Each round of the recovery needs only two digits.
+        is_single = self.face is not None and self.measured.dim >= SINGLE_DIM
+        kind = np.complex64 if is_single else np.complex128
+        rough = self if self.face is None else replace(self, face=self.face.astype(kind))
+
         def gram(matrix: Matrix) -> Matrix:
             bar.update()
-            return traceless(self.adjoint(self.forward(matrix)))
+            return traceless(rough.adjoint(rough.forward(matrix.astype(kind, copy=False))))
 
-        with progress_bar("Uniqueness") as bar:
+        with ProgressBar("Uniqueness") as bar:
             probe = HVEC.matrix(np.random.default_rng(0).standard_normal(dim**2))
             return _is_recovered(traceless(probe), gram)
 
@@ -203,7 +209,7 @@ def maximise_entropy(constraints: Constraints, targets: Vector) -> Solution:
     best_change = np.inf
     iterations = 0
     rested = None
-    with progress_bar("Entropy") as bar:
+    with ProgressBar("Entropy") as bar:
         for stage in range(_LAST_STAGE + 1):
             previous = point
             point, steps, centred = _centre(constraints, point, targets, scale / 10**stage, aim)

@@ -1,11 +1,10 @@
 """Convex misfits between probabilities p and frequencies f. Each is zero at p = f."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
-from ..._util import Mask, Table, inner
+from ..._util import Mask, Table, Vector, inner
 
 # Floors whose inverse squares stay finite, in double and in single precision.
 _TINY, _TINY_SINGLE = 1e-100, 1e-15
@@ -44,40 +43,40 @@ class Multinomial(Loss):
 
     def __init__(self, frequencies: Table, weights: Table) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
-        self._weighted = weights * self.frequencies
-        self._total = float(self._weighted.sum())
+        self._total = float((weights * self.frequencies).sum())
         size = self.frequencies.size
         is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
-        self._occurred = np.flatnonzero(self.frequencies) if is_sparse else slice(None)
-        self._typed: dict[np.dtype[Any], tuple[Table, Table]] = {}
+        self._occurred = np.flatnonzero(self.frequencies) if is_sparse else None
+        self._typed: dict[int, tuple[Table, Vector, Vector]] = {}
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        if probabilities.size > _MANY_OUTCOMES:
-            return self._of_many(probabilities)
-        ratios = self.frequencies / _positive(probabilities)
-        gradient = self.weights * (1 - ratios)
-        logs = np.log(np.maximum(ratios, _TINY))
-        return inner(self._weighted, logs) + inner(gradient, probabilities), gradient
-
-    def _of_many(self, probabilities: Table) -> tuple[float, Table]:
-        """Return the same in the probabilities' precision, skipping empty cells if most are."""
-        kind = probabilities.dtype
+        """Return them in the probabilities' precision, skipping empty cells if most are."""
+        weights, weighted, frequencies = self._in_precision(probabilities.itemsize)
         occurred = self._occurred
-        if kind not in self._typed:
+        gradient: Table
+        if occurred is None:
+            positive = _positive(probabilities.ravel())
+            gradient = weights - (weighted / positive).reshape(probabilities.shape)
+        else:
+            positive = _positive(probabilities.take(occurred))
+            gradient = np.broadcast_to(weights, probabilities.shape).copy()
+            gradient.ravel()[occurred] -= weighted / positive
+        logs = np.log(np.divide(frequencies, positive, out=positive), out=positive)
+        return _summed_product(weighted, logs) + _summed_product(gradient, probabilities), gradient
+
+    def _in_precision(self, itemsize: int) -> tuple[Table, Vector, Vector]:
+        if itemsize not in self._typed:
+            cells = slice(None) if self._occurred is None else self._occurred
             # An empty cell's logarithm has no weight, so any frequency will do there.
-            frequencies = np.where(self.frequencies > 0, self.frequencies, 1).ravel()[occurred]
-            self._typed[kind] = (
-                frequencies.astype(kind),
-                self._weighted.ravel()[occurred].astype(kind),
+            frequencies = np.where(self.frequencies > _TINY_SINGLE, self.frequencies, 1)
+            weighted = self.weights * self.frequencies
+            kind = f"f{itemsize}"
+            self._typed[itemsize] = (
+                self.weights.astype(kind),
+                weighted.ravel()[cells].astype(kind),
+                frequencies.ravel()[cells].astype(kind),
             )
-        frequencies, weighted = self._typed[kind]
-        positive = _positive(probabilities.ravel()[occurred])
-        terms = frequencies / positive
-        np.multiply(np.log(terms, out=terms), weighted, out=terms)
-        value = (self.weights * probabilities.sum(axis=1, keepdims=True)).sum() + terms.sum()
-        gradient = np.broadcast_to(self.weights.astype(kind), probabilities.shape).copy()
-        gradient.ravel()[occurred] -= np.divide(weighted, positive, out=positive)
-        return float(value - self._total), gradient
+        return self._typed[itemsize]
 
     def best_rate(self, probabilities: Table) -> float:
         return float(self._total / (self.weights * probabilities).sum())
@@ -138,3 +137,10 @@ class RateFree(Loss):
 
 def _positive(probabilities: Table) -> Table:
     return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)
+
+
+def _summed_product(left: Table, right: Table) -> float:
+    """Return the inner product. A long one in single precision needs pairwise summation."""
+    if left.size > _MANY_OUTCOMES and left.itemsize == 4:
+        return float((left * right).sum())
+    return float(np.vdot(left, right))

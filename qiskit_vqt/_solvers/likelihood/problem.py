@@ -6,30 +6,57 @@ from functools import cached_property
 import numpy as np
 
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product, hvec_times
-from ..._util import Matrix, Vector, dagger, from_spectrum, inner, log_sum_exp, spectrum_entropy
-from ..numerics import eigh_in_precision, multiplier, orthonormal
+from ..._util import Matrix, Vector, dagger, inner, log_sum_exp, spectrum_entropy
+from ..numerics import eigh_in_precision, eigvalsh_in_precision, multiplier, orthonormal
 from .losses import Loss
 
 # A check of optimality follows this many vectors beside the state's own, to at least this depth.
 SPARE, DEPTH = 16, 4
+# From this dimension, steps that can be taken in single precision are twice as fast.
+SINGLE_DIM = 64
 # A larger matrix has more crowded eigenvalues, and its steps dwarf a deeper search.
 _DIM_PER_DEPTH = 128
+# From here a thin factor's QR decomposition is quicker than the state's eigenvectors.
+_LEAST_QR_DIM = 32
+# Smaller eigenvalues are rounding errors, by the bytes in a number.
+_LEAST_POPULATION = {4: 1e-9, 8: 1e-18}
 
 
 @dataclass(frozen=True)
 class Optimality:
     """A state's spectrum, and its slack: the gradient, less what the constraint balances.
 
-    ``basis`` starts with the state's eigenvectors, and ``within`` is the slack in it. At the
-    optimum the slack is positive. ``gap`` bounds the distance to the best value in the basis.
+    ``basis`` starts with the state's eigenvectors, and ``within`` is the slack in it, with the
+    eigenvalues ``slopes``. At the optimum the slack is positive. ``misfit`` is the value without
+    the entropy term.
     """
 
-    value: float
-    gap: float
+    problem: "SmoothProblem"
+    misfit: float
     populations: Vector
     basis: Matrix
     within: Matrix
+    slopes: Vector
     slack: Vector
+
+    @cached_property
+    def value(self) -> float:
+        """The whole objective."""
+        weight = self.problem.entropy_weight
+        return self.misfit - (weight * spectrum_entropy(self.populations) if weight else 0)
+
+    @cached_property
+    def gap(self) -> float:
+        """A bound on the distance to the best value in the basis: the linearised problem's."""
+        weight = self.problem.entropy_weight
+        if not weight:
+            return -float(self.slopes[0])
+        return weight * log_sum_exp(-self.slopes / weight) - (self.misfit - self.value)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it is in single precision, and so proves nothing."""
+        return self.slack.dtype == np.float32
 
     @property
     def is_whole(self) -> bool:
@@ -59,62 +86,80 @@ class SmoothProblem:
         gradient = self.measured.adjoint_hvec(slopes.astype(hvec.dtype, copy=False))
         if self.linear is None:
             return value, gradient
-        linear = self._linear_hvec.astype(hvec.dtype, copy=False)
-        return value + inner(linear, hvec), gradient + linear
+        linear = self._linear_hvec[hvec.itemsize]
+        gradient += linear
+        return value + inner(linear, hvec), gradient
 
     def factor_gradient(self, factor: Matrix) -> tuple[float, Matrix]:
         """Return the whole value at BB†, and its gradient times B, in the precision of B."""
-        value, gradient = self.fit(hvec_product(factor, factor))
-        factor_gradient = hvec_times(gradient, factor)
-        if not self.entropy_weight:
-            return value, factor_gradient
-        cost, entropy_gradient = self._entropy_term(factor)
-        return value + cost, factor_gradient + entropy_gradient
-
-    def optimality(self, factor: Matrix, spare: Matrix | None = None) -> Optimality:
-        """Check BB† in the whole space or, if that is much larger, near B and ``spare``."""
         hvec = hvec_product(factor, factor)
-        (dim, rank) = factor.shape
-        (value, slack) = self.fit(hvec)
-        weight = self.entropy_weight
-        if self.measured.inputs > 1:
-            factor_gradient = hvec_times(slack, factor) + (
-                self._entropy_term(factor)[1] if weight else 0
-            )
-            slack -= multiplier(factor_gradient, factor, self.measured.inputs)
-        slack[:: dim + 1] -= inner(slack, hvec)
-        depth = max(DEPTH, dim // _DIM_PER_DEPTH)
+        value, gradient = self.fit(hvec)
+        if self.entropy_weight:
+            cost, entropy_gradient = self._entropy_term(hvec)
+            value += cost
+            gradient += entropy_gradient
+        return value, hvec_times(gradient, factor)
+
+    def slack(self, factor: Matrix) -> tuple[float, Vector]:
+        """Return the value at BB† without the entropy term, and the slack in hvec coordinates."""
+        hvec = hvec_product(factor, factor)
+        value, slack = self.fit(hvec)
+        if (inputs := self.measured.inputs) > 1:
+            gradient = slack + self._entropy_term(hvec)[1] if self.entropy_weight else slack
+            slack -= multiplier(hvec_times(gradient, factor), factor, inputs)
+        slack[:: len(factor) + 1] -= inner(slack, hvec)
+        return value, slack
+
+    def optimality(
+        self,
+        factor: Matrix,
+        spare: Matrix | None = None,
+        is_rough: bool = False,
+        depth: int = DEPTH,
+    ) -> Optimality:
+        """Check BB† in the whole space or, if that is much larger, near B and ``spare``."""
+        kind = np.complex64 if is_rough else np.complex128
+        value, slack = self.slack(factor.astype(kind, copy=False))
+        dim, rank = factor.shape
+        depth = max(depth, dim // _DIM_PER_DEPTH)
         if spare is None or 2 * rank + depth * spare.shape[1] > 0.7 * dim:
-            populations, basis = np.linalg.eigh(HVEC.matrix(hvec))
+            populations, basis = _spectrum(factor, is_whole=True)
+            basis = basis.astype(kind, copy=False)
             within: Matrix = dagger(basis) @ hvec_times(slack, basis)
         else:
-            populations, basis, within = _near(factor, spare, slack, depth)
-        # Convexity bounds the gap by the best state for the linearised problem.
-        slopes = np.linalg.eigvalsh(within)
-        bonus = weight * spectrum_entropy(populations)
-        gap = weight * log_sum_exp(-slopes / weight) - bonus if weight else -slopes[0]
-        return Optimality(
-            value - bonus, float(gap), np.maximum(populations, 0), basis, within, slack
-        )
+            populations, vectors = _spectrum(factor, is_whole=False)
+            basis, within = _near(vectors.astype(kind), spare.astype(kind), slack, depth)
+        populations = np.concatenate([populations, np.zeros(len(within) - len(populations))])
+        slopes = eigvalsh_in_precision(within).astype(float)
+        return Optimality(self, value, populations, basis, within, slopes, slack)
 
-    def _entropy_term(self, factor: Matrix) -> tuple[float, Matrix]:
-        populations, vectors = eigh_in_precision(dagger(factor) @ factor)
-        logs = self.entropy_weight * np.log(np.maximum(populations, 1e-18))
-        return float(populations @ logs), factor @ from_spectrum(logs, vectors)
+    def _entropy_term(self, hvec: Vector) -> tuple[float, Vector]:
+        populations, vectors = eigh_in_precision(HVEC.matrix(hvec, hvec.itemsize == 4))
+        least = _LEAST_POPULATION[hvec.itemsize]
+        logs = float(self.entropy_weight) * np.log(np.maximum(populations, least))
+        return float(populations @ logs), hvec_product(vectors * logs, vectors)
 
     @cached_property
-    def _linear_hvec(self) -> Vector:
+    def _linear_hvec(self) -> dict[int, Vector]:
         assert self.linear is not None
-        return HVEC.of(self.linear)
+        hvec = HVEC.of(self.linear)
+        return {8: hvec, 4: hvec.astype(np.float32)}
 
 
-def _near(
-    factor: Matrix, spare: Matrix, slack: Vector, depth: int
-) -> tuple[Vector, Matrix, Matrix]:
-    """Return the populations, a Krylov basis led by their vectors, and the slack in it."""
-    vectors, triangle = np.linalg.qr(factor)
-    rotation, roots, _ = np.linalg.svd(triangle)
-    basis = vectors @ rotation
+def _spectrum(factor: Matrix, is_whole: bool) -> tuple[Vector, Matrix]:
+    """Return the eigenvalues and eigenvectors of BB†, if ``is_whole`` with those of its kernel."""
+    dim, rank = factor.shape
+    if is_whole and (dim < _LEAST_QR_DIM or 2 * rank > dim):
+        populations, vectors = eigh_in_precision(factor @ dagger(factor))
+    else:
+        vectors, triangle = np.linalg.qr(factor, "complete" if is_whole else "reduced")
+        populations, rotation = eigh_in_precision(triangle[:rank] @ dagger(triangle[:rank]))
+        vectors[:, :rank] = vectors[:, :rank] @ rotation
+    return np.maximum(populations, 0), vectors
+
+
+def _near(basis: Matrix, spare: Matrix, slack: Vector, depth: int) -> tuple[Matrix, Matrix]:
+    """Return a Krylov basis that starts with the state's vectors, and the slack in it."""
     images = [hvec_times(slack, basis)]
     block = np.hstack([images[0], spare])
     for _ in range(depth):
@@ -123,5 +168,4 @@ def _near(
         images.append(hvec_times(slack, block))
         # The state's own vectors have nearly converged, so only the spare ones go deeper.
         block = images[-1][:, -spare.shape[1] :]
-    populations = np.pad(roots**2, (0, basis.shape[1] - len(roots)))
-    return populations, basis, dagger(basis) @ np.hstack(images)
+    return basis, dagger(basis) @ np.hstack(images)

@@ -11,7 +11,14 @@ from .constraint import (
     on_inputs,
     without_marginal_term,
 )
-from .eigen import eigh_in_precision, is_above, krylov_space, orthonormal, random_block
+from .eigen import (
+    eigh_in_precision,
+    eigvalsh_in_precision,
+    is_above,
+    krylov_space,
+    orthonormal,
+    random_block,
+)
 from .linear import conjugate_gradients, dense_solver
 from .projection import StateProjector
 from .solution import Solution, Status

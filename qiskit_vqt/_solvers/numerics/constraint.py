@@ -16,9 +16,9 @@ from ..._util import Matrix, RealMatrix, Vector, dagger, from_spectrum, inner
 def normalised(factor: Matrix, inputs: int) -> tuple[Matrix, Callable[[Matrix], Matrix]]:
     """Return B scaled so that BB† meets the constraint, and what takes gradients back to B."""
     if inputs == 1:
-        size = inner(factor, factor) ** 0.5
-        unit = factor / size
-        return unit, lambda gradient: (gradient - inner(unit, gradient) * unit) / size
+        shrink = inner(factor, factor) ** -0.5  # A complex division costs several products.
+        unit = factor * shrink
+        return unit, lambda gradient: (gradient - inner(unit, gradient) * unit) * shrink
     rows = factor.reshape(inputs, -1)
     values, vectors = np.linalg.eigh(inputs * rows @ dagger(rows))
     roots = np.sqrt(np.maximum(values, 1e-30))

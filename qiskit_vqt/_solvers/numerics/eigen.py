@@ -9,6 +9,11 @@ from ..._util import Matrix, Vector, dagger
 
 Product = Callable[[Matrix], Matrix]
 
+# At least LAPACK's block size.
+_LAPACK_BLOCK = 66
+# Up to here SciPy's call is the quicker. Above, NumPy's lets other threads run meanwhile.
+_QUICK_DIM = 64
+
 
 def krylov_space(times: Product, block: Matrix, depth: int) -> tuple[Matrix, Matrix]:
     """Return an orthonormal basis that starts with ``block``, and the matrix within it."""
@@ -23,21 +28,37 @@ def krylov_space(times: Product, block: Matrix, depth: int) -> tuple[Matrix, Mat
 
 def eigh_in_precision(matrix: Matrix) -> tuple[Vector, Matrix]:
     """Return the eigenvalues and eigenvectors. NumPy's would work in double precision always."""
-    routine = lapack.cheevd if matrix.dtype == np.complex64 else lapack.zheevd
-    values, vectors, failed = routine(matrix, lower=True)
+    return _heevd(matrix, with_vectors=True)
+
+
+def eigvalsh_in_precision(matrix: Matrix) -> Vector:
+    """Return the eigenvalues alone."""
+    return _heevd(matrix, with_vectors=False)[0]
+
+
+def _heevd(matrix: Matrix, with_vectors: bool) -> tuple[Vector, Matrix]:
+    dim = len(matrix)
+    is_single = matrix.dtype == np.complex64
+    if dim > _QUICK_DIM and not is_single:
+        return np.linalg.eigh(matrix) if with_vectors else (np.linalg.eigvalsh(matrix), matrix)
+    routine = lapack.cheevd if is_single else lapack.zheevd
+    # SciPy's default workspace is too small for LAPACK's blocked algorithms.
+    workspace = dim * (dim + _LAPACK_BLOCK) + _LAPACK_BLOCK**2
+    values, vectors, failed = routine(matrix, with_vectors, lower=True, lwork=workspace)
     return np.linalg.eigh(matrix) if failed else (values, vectors)
 
 
 def orthonormal(block: Matrix, against: Matrix) -> Matrix:
     """Return orthonormal columns for the part of a block that is outside an orthonormal basis."""
     # A converged vector leaves only rounding errors, which one pass would not make orthogonal.
+    rounding = np.finfo(block.real.dtype).eps
     for _ in range(2):
         block = block - against @ dagger(dagger(block) @ against)
         try:
             gram = dagger(block) @ block
-            gram[np.diag_indices(len(gram))] *= 1 + 1e-14
+            gram[np.diag_indices(len(gram))] *= 1 + 50 * rounding
             root = np.linalg.cholesky(gram)
-            if (np.abs(root.diagonal()) ** 2 < 1e-9 * gram.diagonal().real).any():
+            if (np.abs(root.diagonal()) ** 2 < rounding**0.6 * gram.diagonal().real).any():
                 raise np.linalg.LinAlgError("the columns are nearly dependent")
             block = block @ dagger(np.linalg.inv(root))
         except np.linalg.LinAlgError:

@@ -20,10 +20,10 @@ from ..._measurement.maps import HVEC, hvec_product, hvec_times
 from ..._util import (
     Indices,
     Matrix,
+    ProgressBar,
     Table,
     Vector,
     dagger,
-    progress_bar,
     project_to_simplex,
     trace_distance,
 )
@@ -171,7 +171,7 @@ def solve_admm(
     status: Status = "stopped"
     iterations = guess.iterations if guess else 0
     history = [(iterations, splitting.start.primal.cone)]
-    with progress_bar("VQT") as bar:
+    with ProgressBar("VQT") as bar:
         while iterations < (patience or _MAX_ITERATIONS):
             iterate = splitting.advance(bar.update)
             iterations += _EPOCH
@@ -180,7 +180,7 @@ def solve_admm(
             upper = problem.upper_bound(state, maxima.max())
             gap = upper - problem.lower_bound(iterate.dual.fit, splitting.dual_matrix(iterate.dual))
             relative_gap = gap / max(abs(upper), 0.01 * problem.cost_scale)
-            bar.set_postfix_str(f"gap {relative_gap:.0e}", refresh=False)
+            bar.note = f"gap {relative_gap:.0e}"
             if problem.refuted_by(iterate.dual.fit - splitting.start.dual.fit):
                 status = "infeasible"
                 break

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._measurement.maps import HVEC
-from ..._util import Matrix, Table, Vector, dagger, inner, progress_bar
+from ..._util import Matrix, ProgressBar, Table, Vector, dagger, inner
 from ..numerics import Solution, Status, constrained
 from .problem import VQTProblem
 from .schur import EffectRows, cone_hessian, has_fast_rows, schur_factor
@@ -262,7 +262,7 @@ def _solve(problem: VQTProblem) -> Solution:
     def is_accepted() -> bool:
         return best_gap <= _ACCEPTED_GAP * (problem.cost_scale + abs(best_value))
 
-    with progress_bar("VQT") as bar:
+    with ProgressBar("VQT") as bar:
         while iterations < _MAX_ITERATIONS:
             try:
                 iterate = _advance(program, iterate)

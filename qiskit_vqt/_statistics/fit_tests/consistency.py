@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from ..._data import ObservationTable, split_shots
 from ..._measurement.maps import MeasurementMap, ProductMap
 from ..._solvers.numerics import conjugate_gradients
-from ..._util import Mask, Table, Vector, inner, progress_bar
+from ..._util import Mask, ProgressBar, Table, Vector, inner
 
 # In standard deviations: one row in 30,000 does so by chance.
 _STANDS_OUT = 4
@@ -65,7 +65,7 @@ def consistency(observations: ObservationTable, expected: Table) -> Consistency 
 
 def _unexplained(measured: MeasurementMap, weights: Table, table: Table) -> Table:
     """Return the residual of the weighted least-squares fit by any Hermitian matrix."""
-    with progress_bar("Consistency") as bar:
+    with ProgressBar("Consistency") as bar:
 
         def gram(point: Vector) -> Vector:
             bar.update()

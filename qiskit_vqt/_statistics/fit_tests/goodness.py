@@ -8,16 +8,16 @@ from ..._data import ObservationTable
 from ..._util import ConvergenceError, Mask, Matrix, Table, Vector, blas_threads_for
 from ..readout import REJECTION_LEVEL, rarity_p_value, with_likeliest_rates
 from .consistency import consistency, has_redundancy
-from .refits import SUSPECT, Refits, deviance_accuracy
+from .refits import SUSPECT, Refits, Schedule, deviance_accuracy
 
 NO_SHOTS = "the number of shots is not known"
 NO_REDUNDANCY = "no parameter was measured twice, so the counts cannot contradict each other"
 _NO_POWER = "with so few shots in a setting it has no power at this size"
 _NO_PROFILE = "above 10 qubits it cannot tell a misfit from uncertain readout errors"
 _NOT_CONVERGED = "the fits that it rests on did not converge"
-# The numbers of refits at which a test may end. The last know the deviance's spread to 15% and
-# to 27%.
-_REFITS, _FEWER_REFITS = (4, 8, 12, 24), (2, 4, 8)
+# The whole tests know the deviance's spread to 15% and to 27%.
+_REFITS = Schedule(24, settled={4: 0.3, 8: 0.15, 12: 0.1})
+_FEWER_REFITS = Schedule(8, settled={2: 0.3, 4: 0.3})
 # Past 10 qubits each takes minutes.
 _MAX_REFITTED_DIM = 1024
 # From these dimensions a fit follows the noise so closely that refits give p-values near 1.

@@ -14,7 +14,7 @@ from scipy.special import stdtr
 from ..._data import ObservationTable
 from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution
-from ..._util import ConvergenceError, Matrix, Table, Vector, progress_bar, run_pair
+from ..._util import ConvergenceError, Matrix, ProgressBar, Table, Vector, run_pair
 
 # Half of what one degree of freedom adds to the deviance's spread.
 _LEAST_SPREAD = 0.2
@@ -24,9 +24,16 @@ SUSPECT = 0.05
 _FALLS = 2
 # The refits that fail are not a random sample, so only a few may be left out.
 _LEAST_CONVERGED = 0.75
-# After so many refits, a p-value above this ends the test. A deviance that all the refits would
-# only just reject gets that far less than once in a hundred times.
-_SETTLED = {2: 0.3, 4: 0.3, 8: 0.15, 12: 0.1}
+
+
+class Schedule(NamedTuple):
+    """How many refits a whole test makes, and the p-value that ends it after each smaller number.
+
+    A deviance that all the refits would only just reject ends it less than once in a hundred times.
+    """
+
+    total: int
+    settled: dict[int, float]
 
 
 class Fitted(NamedTuple):
@@ -40,14 +47,13 @@ class Fitted(NamedTuple):
 class Refits:
     """The likeliest state, and fits of counts drawn from it, which are made as they are needed.
 
-    ``counts`` are the numbers of refits at which a test may end. A fit that did not converge has
-    too large a deviance, and is left out. If that leaves too few, or it is the fit of the data
-    themselves, ``ConvergenceError`` is raised.
+    A fit that did not converge has too large a deviance, and is left out. If that leaves too few,
+    or it is the fit of the data themselves, ``ConvergenceError`` is raised.
     """
 
-    def __init__(self, observations: ObservationTable, near: Matrix, counts: Sequence[int]) -> None:
+    def __init__(self, observations: ObservationTable, near: Matrix, schedule: Schedule) -> None:
         self._observations = observations
-        self._counts = counts
+        self._schedule = schedule
         self._rng = np.random.default_rng(0)
         self._best = _likeliest(observations, near)
         if self._best.status != "optimal":
@@ -67,10 +73,10 @@ class Refits:
         Ending early, as in Besag and Clifford, Biometrika 78, 301 (1991), never rejects, so it
         adds no false alarms.
         """
-        for count in self._counts[:-1]:
+        for count, settled in self._schedule.settled.items():
             self._extend(count)
             is_sound = _are_enough(self.drawn, self._attempts)
-            if is_sound and (p_value := self._tail(deviance)) > _SETTLED[count]:
+            if is_sound and (p_value := self._tail(deviance)) > settled:
                 return p_value
         self.complete()
         if (p_value := self._tail(deviance)) >= SUSPECT:
@@ -79,7 +85,7 @@ class Refits:
 
     def complete(self) -> None:
         """Make all the refits."""
-        self._extend(self._counts[-1])
+        self._extend(self._schedule.total)
         _check_enough(self.drawn, self._attempts)
 
     def _extend(self, count: int) -> None:
@@ -105,7 +111,7 @@ class Refits:
 
     def _generation(self, parents: Sequence[Fitted]) -> list[Fitted]:
         found: list[Fitted] = []
-        with progress_bar("Goodness of fit", len(parents), "fit") as bar:
+        with ProgressBar("Goodness of fit", len(parents), "fit") as bar:
             for pair in zip(parents[::2], parents[1::2], strict=False):
                 first, second = (
                     partial(self.refit, self._observations.resampled(each.expected, self._rng))

@@ -18,12 +18,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import brentq
 
 from ..._data import ObservationTable
+from ..._measurement.maps import HVEC, MeasurementMap
 from ..._solvers.likelihood import Multinomial, SmoothProblem, solve_factored
-from ..._solvers.numerics import Solution, largest_mean
-from ..._util import Matrix, Table, inner, log_sum_exp, run_pair
+from ..._solvers.numerics import Solution, largest_mean, random_block
+from ..._util import Matrix, Table, dagger, inner, log_sum_exp, run_pair
 from ..readout import calibration_variance, robust_ratios
 from .conditions import why_not_counts
 
@@ -39,7 +41,11 @@ _SLOPE_UPDATES = 4
 # From these dimensions the search for an alternative starts at low rank, and is cut short.
 _LOW_RANK_DIM, _LARGE_DIM = 128, 512
 # A rough alternative costs only width, and a large one is slow to find.
-_TRIAL_STEPS, _FINAL_STEPS = 50, 160
+_TRIAL_STEPS, _FINAL_STEPS = 15, 160
+# A thin start has some columns to spare, up to a number whose steps take seconds at 12 qubits.
+_SPARE_RANK, _MAX_START_RANK = 1.15, 384
+# Below this a trial costs as much as a whole search.
+_TRIAL_DIM = 16
 
 
 @dataclass(frozen=True)
@@ -107,7 +113,7 @@ def _design(
     def alternative(slope: float, start: Matrix | Solution | None, budget: int | None) -> Solution:
         problem = SmoothProblem(measured, loss, side * slope / exposure * operator)
         aim = max(0.05 * threshold, (3e-3 if budget else 3e-4) * slope) / exposure
-        return solve_factored(problem, aim, start, "Bounds", budget)
+        return solve_factored(problem, aim, start, "Bounds", budget, is_certified=False)
 
     def test_against(fit: Solution, slope: float) -> EValue:
         ratios = np.clip(assumed / np.maximum(measured.forward(fit.state), 1e-300), 1e-9, 1e9)
@@ -120,19 +126,46 @@ def _design(
             / abs(e_value.slope)
         )
 
-    is_large = measured.dim >= _LARGE_DIM
-    fit: Matrix | Solution | None = state if measured.dim < _LOW_RANK_DIM else None
-    fits = list[tuple[Solution, float]]()
-    slope = np.sqrt(2 * threshold * exposure / (4 * noise))
-    for _ in range(_SLOPE_UPDATES):
-        fit = alternative(slope, fit, _TRIAL_STEPS if is_large else None)
-        fits.append((fit, slope))
+    def slope_correction(fit: Solution) -> float:
         # At the best slope the alternative is just distinguishable. Divergence grows as its square.
-        divergence = exposure * loss(measured.forward(fit.state))[0]
-        factor = np.sqrt(threshold / max(divergence, 1e-12))
-        if 0.8 < factor < 1.25:
+        divergence = exposure * loss(measured.forward_hvec(HVEC.of(fit.state)))[0]
+        return float(np.clip(np.sqrt(threshold / max(divergence, 1e-12)), 0.2, 3))
+
+    fit: Matrix | Solution | None = state
+    if measured.dim >= _LOW_RANK_DIM:
+        fit = _thin_start(measured, near, noise)
+    slope = np.sqrt(2 * threshold * exposure / (4 * noise))
+    # The divergence settles long before the gap, so a few steps tell how far off the slope is.
+    for _ in range(_SLOPE_UPDATES if measured.dim >= _TRIAL_DIM else 0):
+        fit = alternative(slope, fit, _TRIAL_STEPS)
+        correction = slope_correction(fit)
+        slope *= correction
+        if 0.7 < correction < 1.4:
             break
-        slope *= np.clip(factor, 0.2, 3)
-    if is_large:
-        fits = [(alternative(slope, fit, _FINAL_STEPS), slope)]
-    return max((test_against(*each) for each in fits), key=expected_limit)
+    if measured.dim >= _LARGE_DIM:
+        return test_against(alternative(slope, fit, _FINAL_STEPS), slope)
+    e_values = []
+    for _ in range(_SLOPE_UPDATES):
+        fit = alternative(slope, fit, None)
+        e_values.append(test_against(fit, slope))
+        correction = slope_correction(fit)
+        if 0.85 < correction < 1.18:
+            break
+        slope *= correction
+    return max(e_values, key=expected_limit)
+
+
+def _thin_start(measured: MeasurementMap, near: Matrix, noise: float) -> Solution:
+    """Return about that state with white noise, in as few columns as an alternative has.
+
+    An alternative matches nearly all the measured parameters, and a state of rank r has 2dr - r².
+    """
+    dim = measured.dim
+    rank = dim - np.sqrt(max(dim**2 - measured.num_parameters(), 0))
+    columns = min(int(_SPARE_RANK * rank) + 1, dim, _MAX_START_RANK)
+    # Cholesky with pivots stops at the state's own rank.
+    triangle, pivots, found, _ = lapack.zpstrf(near, tol=1e-3 / dim, lower=True)
+    known = np.tril(triangle[:, :found])[np.argsort(pivots)]
+    spread = np.linalg.qr(random_block(dim, columns))[0]
+    factor = np.hstack([np.sqrt(1 - noise) * known, np.sqrt(noise / columns) * spread])
+    return Solution(factor @ dagger(factor), "stopped", "start", np.inf, np.inf, 0, factor=factor)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import Bounds, minimize, minimize_scalar
+from scipy.optimize import Bounds, minimize
 
 from ..._data import AnyData, ObservationTable, fold_counts, observations_of, observed
 from ..._measurement.maps import MeasurementMap
@@ -47,6 +47,9 @@ _TESTED_PAIRS = ((0, 1), (0, 2), (1, 2), (1, 3), (2, 3))
 _SLACK = 5e-3
 # Stopping early costs only width, and exp(-100) is far below any probability that shots resolve.
 _MAX_GIBBS_STEPS, _MAX_GIBBS_WEIGHT = 200, 100
+# The search for ln β covers -12 to 25, and its last grid has steps of 0.001.
+_LOG_BETA, _LOG_BETA_REACH = 6.5, 18.5
+_GRID, _GRIDS = np.linspace(-1, 1, 55), 3
 
 
 def entropy_bounds(data: AnyData, *, confidence: float = 0.95) -> tuple[float, float]:
@@ -196,10 +199,11 @@ def _entropy_path(training: ObservationTable | None) -> list[Solution]:
     if training is None:
         return []
     fits: list[Solution] = []
+    fit = None
     loss = training.loss()
     for weight in np.array(_WEIGHTS[::-1]) / np.sqrt(training.exposure):
         problem = SmoothProblem(training.measured, loss, entropy_weight=weight)
-        fit = solve_factored(problem, _SLACK * weight, fits[0] if fits else None, "Entropy bounds")
+        fit = solve_factored(problem, _SLACK * weight, fit, "Entropy bounds", is_certified=False)
         fits.insert(0, replace(fit, restart=None))
     return fits
 
@@ -212,5 +216,12 @@ def _most_entropy(values: Vector) -> float:
     if values[-1] < 0:
         return -np.inf
     scaled = values / max(np.abs(values).max(), 1e-300)
-    best = minimize_scalar(lambda log: log_sum_exp(np.exp(log) * scaled), bounds=(-12, 25))
-    return float(best.fun)
+    centre, reach = _LOG_BETA, _LOG_BETA_REACH
+    # The bound is convex in β, so ever finer grids find its minimum, in few calls.
+    for _ in range(_GRIDS):
+        logs = centre + reach * _GRID
+        betas = np.exp(logs)
+        terms = np.exp(np.outer(betas, scaled - scaled[-1]))
+        bounds = betas * scaled[-1] + np.log(terms.sum(axis=1))
+        centre, reach = logs[bounds.argmin()], logs[1] - logs[0]
+    return float(bounds.min())

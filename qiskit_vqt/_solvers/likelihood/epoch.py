@@ -1,0 +1,83 @@
+"""Some steps of BFGS on a factor B, in variables that the last check of optimality has scaled."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._util import FullMemory, LimitedMemory, Matrix, Vector, dagger, minimise_bfgs
+from ..numerics import eigh_in_precision, normalised
+from .curvature import inverse_hessian
+from .problem import SPARE, Optimality
+
+# Up to here a dense inverse Hessian costs less than the two-loop recursion.
+_FEW_VARIABLES = 256
+# A fit whose epochs outgrow this is flatter than the Gauss-Newton matrix's damping allows for.
+_NEWTON_EPOCH = 50
+
+Metric = Callable[[Matrix], Matrix]
+
+
+def run_epoch(
+    optimality: Optimality,
+    first: Matrix,
+    steps: int,
+    tolerance: float,
+    is_single: bool,
+    advance: Callable[[], object],
+) -> tuple[Matrix, int]:
+    """Descend from ``first`` until the gradient is ``tolerance``. Return B and the steps taken."""
+    problem = optimality.problem
+    kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
+    origin: Matrix = first.astype(kind)
+    inputs = problem.measured.inputs
+    metric = _metric(optimality, origin)
+
+    def move(point: Vector) -> Matrix:
+        return metric(point.view(origin.dtype).reshape(first.shape))
+
+    def function(point: Vector) -> tuple[float, Vector]:
+        advance()
+        factor, chain_rule = normalised(origin + move(point), inputs)
+        value, gradient = problem.factor_gradient(factor.astype(kind, copy=False))
+        slope = metric(chain_rule(gradient).astype(kind, copy=False))
+        return value, 2 * slope.ravel().view(point.dtype)
+
+    memory = LimitedMemory()
+    is_early = steps <= _NEWTON_EPOCH
+    # With entropy a fit mostly ends in too few steps to repay a matrix.
+    if 2 * first.size <= _FEW_VARIABLES and not (
+        is_single or (is_early and problem.entropy_weight)
+    ):
+        guess = None
+        if is_early:
+            guess = inverse_hessian(optimality, first, metric(np.ones(first.shape)))
+        memory = FullMemory(guess)
+        if guess is None:
+            steps *= 4  # A full memory gains from every step.
+    start = np.zeros(2 * first.size, origin.real.dtype)
+    point, taken = minimise_bfgs(function, start, steps, tolerance, memory, rounding)
+    return normalised(first + move(point), inputs)[0], taken
+
+
+def _metric(optimality: Optimality, factor: Matrix) -> Metric:
+    """Return the inverse root of the curvature in B: a column's population plus a row's slack.
+
+    The slack is known along its lowest eigenvectors, and elsewhere taken at its typical size.
+    """
+    dim, rank = factor.shape
+    weight = optimality.problem.entropy_weight
+    populations = np.linalg.norm(factor, axis=0) ** 2
+    typical = np.linalg.norm(optimality.slack) / np.sqrt(4 * dim) + weight
+    outer = 1 / np.sqrt(populations + typical)
+    # As whole complex arrays, the scales multiply without a conversion at every step.
+    scales = np.full(factor.shape, outer, factor.dtype)
+    # A wide factor's slack is mostly spent on its own columns, and would not repay the products.
+    if 2 * factor.size <= _FEW_VARIABLES or weight or 2 * rank > dim:
+        return lambda matrix: matrix * scales
+    slopes, vectors = eigh_in_precision(optimality.within)
+    known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * optimality.gap + 0.01 * typical
+    extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
+    rows = (optimality.basis @ vectors[:, : len(known)]).astype(factor.dtype)
+    bras = dagger(rows)
+    extra = extra.astype(factor.dtype)
+    return lambda matrix: matrix * scales + rows @ (extra * (bras @ matrix))
