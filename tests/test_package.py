@@ -117,6 +117,12 @@ def test_an_interrupted_script_does_not_wait_for_its_analysis():
     assert child.returncode == -signal.SIGINT
 
 
+def test_a_shells_earlier_interrupt_stops_no_later_thread(monkeypatch):
+    monkeypatch.setattr(sys, "last_value", KeyboardInterrupt(), raising=False)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(reconstruct, simulated_data(2)[0]).result().converged
+
+
 def test_an_interrupt_ends_the_fit_and_restores_the_threads(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from multiprocessing import current_process
@@ -107,8 +107,15 @@ def _script_was_interrupted() -> bool:
     """Whether Ctrl-C has ended the program, which now only waits for threads such as the host's."""
     if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
         return False
-    is_interactive = hasattr(sys, "ps1") or sys.flags.inspect
-    return not is_interactive and current_thread() is not main_thread()
+    if hasattr(sys, "ps1") or current_thread() is main_thread():
+        return False
+    # Not every interactive shell has a prompt. Only an ending interpreter refuses new work.
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(int)
+    except RuntimeError:
+        return True
+    return False
 
 
 def _in_kernel() -> bool:

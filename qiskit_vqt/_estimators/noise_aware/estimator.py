@@ -25,7 +25,7 @@ from .models import fit_models
 from .stacking import stacking_weights
 
 # With five folds each fit has most of the shots. Large states can afford three. Both are prime, so
-# that any stride spreads the folds' phases evenly.
+# that the folds' phases spread evenly round the circle.
 _FOLDS, _FOLDS_IF_LARGE, _LARGE_DIM = 5, 3, 512
 _LIKELIEST = "the likeliest state, with no model"
 _SMOOTHED = "a strongly mixed state, with no model"

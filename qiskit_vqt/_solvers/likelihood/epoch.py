@@ -45,9 +45,8 @@ def run_epoch(
     memory = LimitedMemory()
     is_early = steps <= _NEWTON_EPOCH
     # With entropy a fit mostly ends in too few steps to repay a matrix.
-    if 2 * first.size <= _FEW_VARIABLES and not (
-        is_single or (is_early and problem.entropy_weight)
-    ):
+    is_brief = is_early and problem.entropy_weight > 0
+    if 2 * first.size <= _FEW_VARIABLES and not (is_single or is_brief):
         guess = None
         if is_early:
             guess = inverse_hessian(optimality, first, metric(np.ones(first.shape)))
@@ -71,7 +70,7 @@ def _metric(optimality: Optimality, factor: Matrix) -> Metric:
     outer = 1 / np.sqrt(populations + typical)
     # As whole complex arrays, the scales multiply without a conversion at every step.
     scales = np.full(factor.shape, outer, factor.dtype)
-    # A wide factor's slack is mostly spent on its own columns, and would not repay the products.
+    # For a wide factor the two products cost more than the steps that they save.
     if 2 * factor.size <= _FEW_VARIABLES or weight or 2 * rank > dim:
         return lambda matrix: matrix * scales
     slopes, vectors = eigh_in_precision(optimality.within)
