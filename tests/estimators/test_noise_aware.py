@@ -117,6 +117,23 @@ def test_the_weights_against_a_search():
     assert stacking_weights([held_out], [models[[0, 0]]])[0] == pytest.approx([0.5, 0.5])
 
 
+def test_the_weights_gap_bounds_what_is_lost_and_closes_at_many_counts(rng):
+    truth = rng.dirichlet(np.ones(8))
+    models = truth * np.exp(rng.normal(size=(8, 1, 8)) * np.geomspace(1e-3, 1, 8)[:, None, None])
+    models /= models.sum(axis=2, keepdims=True)
+    for shots in (10, 10**4, 10**7, 10**10):
+        data = TomographyData.from_counts({"ZZZ": rng.multinomial(shots, truth).tolist()})
+        held_out, prior = observations_of(data), stacking._PRIOR_COUNT / shots
+        weights, gap = stacking_weights([held_out], [models])
+        assert gap < 1e-7
+        values = []
+        for each in (weights, other := rng.dirichlet(np.ones(8))):
+            loss, slopes = held_out.loss()(np.tensordot(each, models, 1))
+            values.append(loss - prior * np.log(each).sum())
+        gradient = np.tensordot(models, slopes, 2)
+        assert 0 < values[1] - values[0] <= stacking._gap(other, gradient - gradient @ other, prior)
+
+
 @pytest.mark.parametrize(("family", "most"), [("W", 0.7), ("random", 0.9), ("full rank", 1.15)])
 def test_against_the_default_on_a_device_and_outside_the_model(family, most, rng):
     truth = random_state(16, 16, rng) if family == "full rank" else prepared(4, family, 7, 0.05)[0]

@@ -12,12 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._data import ObservationTable
-from ..._util import FullMemory, RealMatrix, Vector, minimise_bfgs
+from ..._util import RealMatrix, Vector
 
-# Half a dozen weights need some tens of steps.
-_MAX_STEPS = 1000
-# On the log-likelihood per count: about where rounding takes over.
-_GRADIENT = 1e-10
+# The path takes some tens of steps.
+_MAX_STEPS = 300
+# The loss has a curvature of about 1, and its rounding errors are far below the aim.
+_FIRST_BARRIER, _AIM = 0.01, 1e-12
+# A floor on probabilities, whose inverse square is finite.
+_TINY = 1e-100
 # The prior's a, in counts. On simulated devices 0.05 to 0.1 did best of 0 to 0.4.
 _PRIOR_COUNT = 0.05
 
@@ -31,22 +33,51 @@ def stacking_weights(
     """
     total = sum(fold.exposure for fold in held_out)
     folds = [(fold.exposure / total, fold.loss()) for fold in held_out]
+    prior = _PRIOR_COUNT / total
 
-    def loss_of(weights: Vector) -> tuple[float, Vector]:
-        value = -_PRIOR_COUNT / total * np.log(weights).sum()
-        gradient = -_PRIOR_COUNT / total / weights
+    def derivatives(weights: Vector) -> tuple[Vector, RealMatrix]:
+        """Return the loss's gradient, less its mean, and its Hessian at a known rate."""
+        gradient, hessian = np.zeros(len(weights)), np.zeros((len(weights), len(weights)))
         for (share, loss), predicted in zip(folds, predictions, strict=True):
-            own, slopes = loss(np.tensordot(weights, predicted, 1))
-            value += share * own
-            gradient += share * np.tensordot(predicted, slopes, 2)
-        return value, gradient - gradient @ weights
+            mixture = np.tensordot(weights, predicted, 1)
+            gradient += share * np.tensordot(predicted, loss(mixture)[1], 2)
+            scores = predicted * (
+                np.sqrt(loss.weights * loss.frequencies) / np.maximum(mixture, _TINY)
+            )
+            hessian += share * np.tensordot(scores, scores, ((1, 2), (1, 2)))
+        return gradient - gradient @ weights, hessian
 
-    def of_roots(roots: Vector) -> tuple[float, Vector]:
-        value, gradient = loss_of(roots**2 / (roots @ roots))
-        return value, 2 * roots * gradient / (roots @ roots)
+    # The prior is a logarithmic barrier, so Newton's method follows its central path.
+    weights = np.full(len(predictions[0]), 1 / len(predictions[0]))
+    barrier = max(prior, _FIRST_BARRIER)
+    for _ in range(_MAX_STEPS):
+        gradient, hessian = derivatives(weights)
+        if _gap(weights, gradient, prior) <= _AIM:
+            break
+        step = _relative_step(weights, gradient, hessian, barrier)
+        size = np.abs(step).max()
+        # No probability changes by more than the weights do, so this length always descends.
+        weights = weights * (1 + step / (1 + size))
+        if size < 1:
+            barrier = max(prior, barrier / 2)
+    weights /= weights.sum()
+    return weights, _gap(weights, derivatives(weights)[0], prior)
 
-    roots, _ = minimise_bfgs(
-        of_roots, np.ones(len(predictions[0])), _MAX_STEPS, _GRADIENT, FullMemory()
-    )
-    weights = roots**2 / (roots @ roots)
-    return weights, max(0.0, float(-loss_of(weights)[1].min()))
+
+def _relative_step(
+    weights: Vector, gradient: Vector, hessian: RealMatrix, barrier: float
+) -> Vector:
+    """Return Newton's step as a share of each weight. It keeps their sum."""
+    curvature = hessian * np.outer(weights, weights) + barrier * np.eye(len(weights))
+    system = np.block([[curvature, weights[:, None]], [weights, 0]])
+    return np.linalg.solve(system, np.append(barrier - weights * gradient, 0))[:-1]
+
+
+def _gap(weights: Vector, gradient: Vector, prior: float) -> float:
+    """Return a dual bound for the linearised loss with the whole prior.
+
+    Linearising the prior too would make much of a rounding error in a tiny weight.
+    """
+    multiplier = max(len(weights) * prior, prior - gradient.min())
+    best = prior / (gradient + multiplier)
+    return max(0.0, float(multiplier + prior * (np.log(best / weights) - 1).sum()))
