@@ -129,7 +129,9 @@ def _design(
     def slope_correction(fit: Solution) -> float:
         # At the best slope the alternative is just distinguishable. Divergence grows as its square.
         divergence = exposure * loss(measured.forward_hvec(HVEC.of(fit.state)))[0]
-        return float(np.clip(np.sqrt(threshold / max(divergence, 1e-12)), 0.2, 3))
+        correction = float(np.clip(np.sqrt(threshold / max(divergence, 1e-12)), 0.2, 3))
+        # A slope that is a little low costs less than one that is high, if the truth is not τ.
+        return 1.0 if 0.85 < correction < 1.25 else correction
 
     fit: Matrix | Solution | None = state
     if measured.dim >= _LOW_RANK_DIM:
@@ -149,7 +151,7 @@ def _design(
         fit = alternative(slope, fit, None)
         e_values.append(test_against(fit, slope))
         correction = slope_correction(fit)
-        if 0.85 < correction < 1.18:
+        if correction == 1:
             break
         slope *= correction
     return max(e_values, key=expected_limit)
