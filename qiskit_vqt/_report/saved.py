@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
-from scipy.linalg import lapack
 
 from .._data import Pool, data_of, pool_of
 from .._data.saved import Document, decode_complex, decode_records, encode_complex, encode_data
@@ -14,7 +13,7 @@ from .._estimators.bayesian import Posterior
 from .._statistics.fit_tests import NO_SHOTS, FitTest
 from .._statistics.intervals import checked_confidence
 from .._targets import as_state
-from .._util import InvalidDataError, Json, Matrix, dagger, finite_array
+from .._util import InvalidDataError, Json, Matrix, dagger, finite_array, thin_factor
 from .findings import Findings
 
 # As text these take about 45 MiB, and four times as many would near the limit of a file.
@@ -139,8 +138,7 @@ def _encode_state(state: Matrix) -> Document:
     """Return the entries or, where those would be too many to read again, a B with ρ = BB†."""
     if state.size <= _MAX_ENTRIES:
         return encode_complex(state)
-    triangle, order, rank, _ = lapack.zpstrf(state, tol=1e-14, lower=True)
-    return {"factor": encode_complex(np.tril(triangle[:, :rank])[np.argsort(order)])}
+    return {"factor": encode_complex(thin_factor(state, 1e-14))}
 
 
 def _encode_posterior(posterior: Posterior) -> Document:

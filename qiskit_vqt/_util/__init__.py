@@ -16,6 +16,7 @@ from .arrays import (
     nearest_state,
     project_to_simplex,
     spectrum_entropy,
+    thin_factor,
     trace_distance,
 )
 from .bfgs import FullMemory, LimitedMemory, minimise_bfgs

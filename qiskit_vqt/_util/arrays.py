@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 # A state, an effect or a factor, or a stack of them. It is complex unless it happens to be real.
 Matrix: TypeAlias = NDArray[np.inexact]
@@ -27,6 +28,12 @@ def dagger(matrices: Matrix) -> Matrix:
 def from_spectrum(values: Vector, vectors: Matrix) -> Matrix:
     """Return the Hermitian matrix with these eigenvalues and eigenvectors (columns)."""
     return (vectors * values) @ dagger(vectors)
+
+
+def thin_factor(state: Matrix, tolerance: float) -> Matrix:
+    """Return B with BB† = state, by a pivoted Cholesky that stops at pivots of ``tolerance``."""
+    triangle, order, rank, _ = lapack.zpstrf(state, tol=tolerance, lower=True)
+    return np.tril(triangle[:, :rank])[np.argsort(order)]
 
 
 def inner(left: Numbers, right: Numbers) -> float:

@@ -143,4 +143,4 @@ def _summed_product(left: Table, right: Table) -> float:
     """Return the inner product. A long one in single precision needs pairwise summation."""
     if left.size > _MANY_OUTCOMES and left.itemsize == 4:
         return float((left * right).sum())
-    return float(np.vdot(left, right))
+    return inner(left, right)

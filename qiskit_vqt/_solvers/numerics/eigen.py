@@ -50,8 +50,8 @@ def _heevd(matrix: Matrix, with_vectors: bool) -> tuple[Vector, Matrix]:
 
 def orthonormal(block: Matrix, against: Matrix) -> Matrix:
     """Return orthonormal columns for the part of a block that is outside an orthonormal basis."""
-    # A converged vector leaves only rounding errors, which one pass would not make orthogonal.
     rounding = np.finfo(block.real.dtype).eps
+    # A converged vector leaves only rounding errors, which one pass would not make orthogonal.
     for _ in range(2):
         block = block - against @ dagger(dagger(block) @ against)
         try:

@@ -18,14 +18,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import brentq
 
 from ..._data import ObservationTable
 from ..._measurement.maps import HVEC, MeasurementMap
 from ..._solvers.likelihood import Multinomial, SmoothProblem, solve_factored
 from ..._solvers.numerics import Solution, largest_mean, random_block
-from ..._util import Matrix, Table, dagger, inner, log_sum_exp, run_pair
+from ..._util import Matrix, Table, dagger, inner, log_sum_exp, run_pair, thin_factor
 from ..readout import calibration_variance, robust_ratios
 from .conditions import why_not_counts
 
@@ -165,9 +164,7 @@ def _thin_start(measured: MeasurementMap, near: Matrix, noise: float) -> Solutio
     dim = measured.dim
     rank = dim - np.sqrt(max(dim**2 - measured.num_parameters(), 0))
     columns = min(int(_SPARE_RANK * rank) + 1, dim, _MAX_START_RANK)
-    # Cholesky with pivots stops at the state's own rank.
-    triangle, pivots, found, _ = lapack.zpstrf(near, tol=1e-3 / dim, lower=True)
-    known = np.tril(triangle[:, :found])[np.argsort(pivots)]
+    known = thin_factor(near, 1e-3 / dim)
     spread = np.linalg.qr(random_block(dim, columns))[0]
     factor = np.hstack([np.sqrt(1 - noise) * known, np.sqrt(noise / columns) * spread])
     return Solution(factor @ dagger(factor), "stopped", "start", np.inf, np.inf, 0, factor=factor)
