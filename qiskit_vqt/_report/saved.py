@@ -55,7 +55,7 @@ _CONVERTERS: dict[str, Callable[[Json], object]] = {
     "objective": float,
     "converged": bool,
     "evidence": _evidence,
-    "bootstrap_fidelities": lambda values: tuple(map(float, values)),
+    "bootstrap_fidelities": lambda values: tuple(map(figure, values)),
     "bootstrap_failures": int,
     "measured_parameters": int,
     "sees_target": optional(bool),
@@ -118,7 +118,7 @@ def decode_fields(contents: Document) -> tuple[Document, Document]:
         "target": target,
         "data": data_of(pool),
         "entropy_confidence": optional(checked_confidence)(saved.get("entropy_confidence", 0.95)),
-        "_metrics": tuple((name, float(each)) for name, each in saved.get("metrics", {}).items()),
+        "_metrics": tuple((name, figure(each)) for name, each in saved.get("metrics", {}).items()),
         "_posterior": saved.get("posterior") and _decode_posterior(saved["posterior"], space.dims),
     }
     computed = {name: optional(pair)(saved[name]) for name in _SLOW if name in saved}
@@ -127,7 +127,7 @@ def decode_fields(contents: Document) -> tuple[Document, Document]:
         computed["_fit_test"] = FitTest(
             optional(figure)(saved["goodness_of_fit"]),
             optional(figure)(saved.get("misfit")),
-            {rows[row]: float(size) for row, size in saved.get("misfit_rows", [])},
+            {rows[row]: figure(size) for row, size in saved.get("misfit_rows", [])},
             str(saved.get("untested") or NO_SHOTS),
             bool(saved.get("weak_test")),
         )

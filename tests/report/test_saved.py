@@ -65,6 +65,8 @@ def test_data_of_format_1_open(name, description, diagonal):
         (lambda saved: saved.update(version=4), "newer qiskit-vqt"),
         (lambda saved: saved.pop("report"), "open it with load"),
         (lambda saved: saved["report"].pop("entropy"), "damaged"),
+        (lambda saved: saved["report"].update(bootstrap_fidelities=["nan"]), "a figure is nan"),
+        (lambda saved: saved["report"].update(metrics={"energy": "inf"}), "a figure is inf"),
         (lambda saved: saved["data"]["frequencies"].pop(), "do not match the settings"),
         (lambda saved: saved["report"]["state"].update(real=[[2, 0], [0, -1]]), "density matrix"),
     ],
