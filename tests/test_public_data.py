@@ -57,7 +57,8 @@ def test_six_ions_exclude_both_stock_answers():
     assert 0.736 < report.fidelity_bounds[0] < report.fidelity_bounds[1] < 0.987
 
 
-@pytest.mark.parametrize("estimator", ["vqt", "vqt_inf", "maxent", "maxlik_maxent"])
+# MaxEnt takes a minute on these, so it is left to the accuracy study.
+@pytest.mark.parametrize("estimator", ["vqt", "vqt_inf", "maxlik_maxent"])
 def test_six_ions_in_a_mixed_state(estimator):
     data = load(FOLDER / "ions-6q-mixed" / "counts.json")
     report = reconstruct(data, estimator, target=read_array("ions-6q-mixed/target_rho.json"))

@@ -8,5 +8,5 @@ from .pooling import Pool, group
 from .process import AnyData, ProcessData, data_of
 from .records import CONDITION, RATES_NOTE, SHARES_NOTE, Draw, Key, Record, with_notes
 from .repeats import Agreement
-from .splitting import fold_counts, observed, split_shots
+from .splitting import fold_counts, observed, seeded_by, split_shots
 from .state import TomographyData

@@ -10,14 +10,17 @@ from .._util import Indices
 from .observations import ObservationTable
 
 
-def split_shots(counts: Indices, shares: Sequence[float]) -> Indices:
-    """Return counts (folds, rows, outcomes), with each shot sent to a fold at random.
+def seeded_by(counts: Indices) -> np.random.Generator:
+    """Return a generator whose seed is the counts, so that a report repeats.
 
-    The counts are the seed, so that a report repeats. A fixed seed would split all data of a size
-    nearly alike, and its luck would be a bias.
+    A fixed seed would draw nearly alike for all data of a size, and its luck would be a bias.
     """
-    rng = np.random.default_rng(list(hashlib.sha256(counts.tobytes()).digest()))
-    return np.moveaxis(rng.multinomial(counts, shares), -1, 0)
+    return np.random.default_rng(list(hashlib.sha256(counts.tobytes()).digest()))
+
+
+def split_shots(counts: Indices, shares: Sequence[float]) -> Indices:
+    """Return counts (folds, rows, outcomes), with each shot sent to a fold at random."""
+    return np.moveaxis(seeded_by(counts).multinomial(counts, shares), -1, 0)
 
 
 def fold_counts(observations: ObservationTable, shares: Sequence[float]) -> Indices:

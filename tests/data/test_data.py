@@ -40,7 +40,9 @@ def test_one_shot_of_one_qubit_is_data():
     ket = np.array([1, -1j]) / np.sqrt(2)
     report = reconstruct(TomographyData.from_counts({"Y": {"1": 1}}), target=ket)
     assert distance(report.state, ket) < 1e-4
-    assert report.fidelity_bounds == (0, 1)
+    lower, upper = report.fidelity_bounds
+    assert 0 <= lower <= 0.025  # Clopper and Pearson's limit, which no valid one can pass.
+    assert upper == 1
 
 
 @pytest.mark.parametrize(

@@ -147,10 +147,11 @@ def test_as_a_fitter_and_in_our_analysis():
 
 def test_the_command_saves_the_draws(write, tmp_path, capsys):
     arguments = [str(write(json.dumps(COUNTS))), "--estimator", "bayesian", "--seed", "1"]
-    assert main(["fit", *arguments, "--draws", "1500", "-o", str(tmp_path / "out.json")]) == 0
+    assert main(["fit", *arguments, "--draws", "250", "-o", str(tmp_path / "out.json")]) == 0
     assert "95% credible" in capsys.readouterr().out
     saved = Report.load(tmp_path / "out.json")
-    assert saved.credible_interval("entropy") == one_qubit().credible_interval("entropy")
+    direct = reconstruct(DATA, "bayesian", seed=1, draws=250)
+    assert saved.credible_interval("entropy") == direct.credible_interval("entropy")
 
 
 def test_any_function_of_the_state():

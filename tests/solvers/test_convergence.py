@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qiskit_vqt import ConvergenceError, MaxEnt, MaxLikMaxEnt, TomographyData, VQTInf, reconstruct
-from qiskit_vqt._solvers.likelihood import entropy, factored
+from qiskit_vqt._solvers.likelihood import descent, entropy, factored
 from qiskit_vqt._solvers.vqt import admm, conic, interior
 from tests.benchmarks.corners import problem
 from tests.samples import HARD_CASES
@@ -14,8 +14,8 @@ from tests.simulation import assert_is_state, distance, named_ket, sample_counts
 @pytest.mark.parametrize(
     ("estimator", "module", "name", "value"),
     [
-        (MaxLikMaxEnt(), factored, "_MAX_ITERATIONS", 0),
-        (MaxLikMaxEnt(entropy_weight=1e-4), factored, "_MAX_ITERATIONS", 0),
+        (MaxLikMaxEnt(), descent, "_MAX_ITERATIONS", 0),
+        (MaxLikMaxEnt(entropy_weight=1e-4), descent, "_MAX_ITERATIONS", 0),
         (MaxLikMaxEnt(), entropy, "_LAST_STAGE", 0),
         (MaxEnt(), entropy, "_LAST_STAGE", 0),
         (VQTInf(solver="admm"), admm, "_MAX_ITERATIONS", 1),

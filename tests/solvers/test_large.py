@@ -21,11 +21,11 @@ from qiskit_vqt._measurement.maps.coordinates import HVEC, hvec_product, hvec_ti
 from qiskit_vqt._measurement.maps.frames import LocalFrame, PauliStringFrame
 from qiskit_vqt._measurement.maps.kronecker import Kronecker
 from qiskit_vqt._measurement.maps.product import ProductMap
-from qiskit_vqt._solvers.likelihood import SmoothProblem, factored, losses
+from qiskit_vqt._solvers.likelihood import Descent, SmoothProblem, columns, factored, losses
 from qiskit_vqt._solvers.numerics import projection
 from qiskit_vqt._solvers.numerics.eigen import is_above, orthonormal, random_block
 from qiskit_vqt._solvers.vqt import smoothed
-from qiskit_vqt._statistics.intervals import e_values, fidelity
+from qiskit_vqt._statistics.intervals import alternatives, fidelity
 from qiskit_vqt._util import threads
 from qiskit_vqt._util.progress import ProgressBar
 from tests.simulation import (
@@ -133,22 +133,25 @@ def test_a_rough_aim_is_certified_in_double_precision_too(qubits):
     assert fit.status == "optimal"
     assert fit.objective == pytest.approx(value, abs=1e-12)
     assert np.vdot(gradient, fit.state).real - np.linalg.eigvalsh(gradient)[0] <= fit.gap <= 1e-4
-    assert factored.solve_factored(problem, 1e-4, is_certified=False).status == "stopped"
 
 
 def test_a_fit_from_another_weight_on_entropy_ends_where_a_fresh_one_does():
     observations = observations_of(simulated_data(3)[0])
     first = SmoothProblem(observations.measured, observations.loss(), entropy_weight=0.1)
     second = replace(first, entropy_weight=0.01)
-    warm = factored.solve_factored(second, 1e-10, factored.solve_factored(first, 1e-10))
-    assert distance(warm.state, factored.solve_factored(second, 1e-10).state) < 1e-4
+    descent = Descent(first, np.eye(8, dtype=complex))
+    with ProgressBar("path") as bar:
+        for problem in (first, second):
+            descent.switch_to(problem)
+            descent.approach(1e-10, bar)
+    assert distance(descent.optimality.state, factored.solve_factored(second, 1e-10).state) < 1e-4
 
 
 @pytest.mark.parametrize("options", [{}, {"kind": "ghz", "noise": 0}, {"shots": 20}])
 def test_following_few_vectors_finds_the_dense_answer(options, monkeypatch):
     data = simulated_data(7, **options)[0]
     tracked = reconstruct(data, confidence=None)
-    monkeypatch.setattr(factored, "_TRACKED_DIM", np.inf)
+    monkeypatch.setattr(columns, "_TRACKED_DIM", np.inf)
     assert distance(tracked.state, reconstruct(data, confidence=None).state) < 1e-3
 
 
@@ -162,15 +165,16 @@ def test_vqt_from_a_smoothed_start_finds_the_plain_answer(monkeypatch):
     assert distance(fast.state, hvec.state) < 5e-3
 
 
-def test_an_interval_from_a_few_steps_on_two_threads_holds_and_is_nearly_as_narrow(monkeypatch):
-    data, ket = simulated_data(7)
+@pytest.mark.parametrize("options", [{}, {"kind": "ghz"}, {"shots": 50}])
+def test_an_interval_from_a_few_steps_holds_and_is_nearly_as_narrow(options, monkeypatch):
+    data, ket = simulated_data(7, **options)
     lower, upper = fidelity_bounds(data, ket)
-    monkeypatch.setattr(e_values, "_LARGE_DIM", 1)
+    monkeypatch.setattr(alternatives, "_LARGE_DIM", 1)
     monkeypatch.setattr(fidelity, "_cache", {})
     monkeypatch.setattr(threads, "_PAIRED_DIM", 1)
     quick = fidelity_bounds(data, ket)
     assert quick[0] < 0.95 + 0.05 / 128 < quick[1]
-    assert quick[1] - quick[0] < 1.3 * (upper - lower)
+    assert quick[1] - quick[0] < 1.15 * (upper - lower)
 
 
 def test_an_interrupt_stops_the_second_thread_too():

@@ -40,6 +40,13 @@ def test_correct_data_get_roughly_uniform_p_values(shots, noise):
     assert 0.35 < values.mean() < 0.7
 
 
+def test_the_refits_of_different_data_share_no_luck():
+    """With one seed for all of them, the mean p-value here is 0.63."""
+    draws = [simulated_data(2, 9, 200, seed=seed)[0] for seed in range(150)]
+    values = [reconstruct(data, confidence=None).goodness_of_fit for data in draws]
+    assert np.mean(values) == pytest.approx(0.5, abs=0.08)
+
+
 def test_the_split_into_halves_biases_no_p_value(rng):
     data, ket = simulated_data(6, shots=100)
     seen = observations_of(data)

@@ -12,14 +12,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._data import ObservationTable
+from ..._solvers.likelihood import floored
 from ..._util import RealMatrix, Vector
 
 # The path takes some tens of steps.
 _MAX_STEPS = 300
 # The loss has a curvature of about 1, and its rounding errors are far below the aim.
 _FIRST_BARRIER, _AIM = 0.01, 1e-12
-# A floor on probabilities, whose inverse square is finite.
-_TINY = 1e-100
 # The prior's a, in counts. On simulated devices 0.05 to 0.1 did best of 0 to 0.4.
 _PRIOR_COUNT = 0.05
 
@@ -41,9 +40,7 @@ def stacking_weights(
         for (share, loss), predicted in zip(folds, predictions, strict=True):
             mixture = np.tensordot(weights, predicted, 1)
             gradient += share * np.tensordot(predicted, loss(mixture)[1], 2)
-            scores = predicted * (
-                np.sqrt(loss.weights * loss.frequencies) / np.maximum(mixture, _TINY)
-            )
+            scores = predicted * (np.sqrt(loss.weights * loss.frequencies) / floored(mixture))
             hessian += share * np.tensordot(scores, scores, ((1, 2), (1, 2)))
         return gradient - gradient @ weights, hessian
 

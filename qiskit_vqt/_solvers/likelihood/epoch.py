@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._util import FullMemory, LimitedMemory, Matrix, Vector, dagger, minimise_bfgs
-from ..numerics import eigh_in_precision, normalised
+from ..numerics import normalised
+from .columns import Columns
 from .curvature import inverse_hessian
-from .problem import SPARE, Optimality
+from .gram_entropy import GramEntropy
+from .problem import Optimality
 
 # Up to here a dense inverse Hessian costs less than the two-loop recursion.
 _FEW_VARIABLES = 256
@@ -19,18 +21,20 @@ Metric = Callable[[Matrix], Matrix]
 
 def run_epoch(
     optimality: Optimality,
-    first: Matrix,
+    columns: Columns,
     steps: int,
     tolerance: float,
     is_single: bool,
     advance: Callable[[], object],
 ) -> tuple[Matrix, int]:
-    """Descend from ``first`` until the gradient is ``tolerance``. Return B and the steps taken."""
+    """Descend until the gradient is ``tolerance``. Return B and the steps taken."""
     problem = optimality.problem
+    first = columns.factor
     kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
     origin: Matrix = first.astype(kind)
     inputs = problem.measured.inputs
-    metric = _metric(optimality, origin)
+    metric = _metric(optimality, columns, kind)
+    model = GramEntropy(origin) if problem.entropy_weight and is_single else None
 
     def move(point: Vector) -> Matrix:
         return metric(point.view(origin.dtype).reshape(first.shape))
@@ -38,7 +42,7 @@ def run_epoch(
     def function(point: Vector) -> tuple[float, Vector]:
         advance()
         factor, chain_rule = normalised(origin + move(point), inputs)
-        value, gradient = problem.factor_gradient(factor.astype(kind, copy=False))
+        value, gradient = problem.factor_gradient(factor.astype(kind, copy=False), model)
         slope = metric(chain_rule(gradient).astype(kind, copy=False))
         return value, 2 * slope.ravel().view(point.dtype)
 
@@ -58,25 +62,25 @@ def run_epoch(
     return normalised(first + move(point), inputs)[0], taken
 
 
-def _metric(optimality: Optimality, factor: Matrix) -> Metric:
+def _metric(optimality: Optimality, columns: Columns, kind: type) -> Metric:
     """Return the inverse root of the curvature in B: a column's population plus a row's slack.
 
     The slack is known along its lowest eigenvectors, and elsewhere taken at its typical size.
     """
+    factor = columns.factor
     dim, rank = factor.shape
     weight = optimality.problem.entropy_weight
     populations = np.linalg.norm(factor, axis=0) ** 2
     typical = np.linalg.norm(optimality.slack) / np.sqrt(4 * dim) + weight
     outer = 1 / np.sqrt(populations + typical)
     # As whole complex arrays, the scales multiply without a conversion at every step.
-    scales = np.full(factor.shape, outer, factor.dtype)
+    scales: Matrix = np.full(factor.shape, outer, kind)
     # For a wide factor the two products cost more than the steps that they save.
     if 2 * factor.size <= _FEW_VARIABLES or weight or 2 * rank > dim:
         return lambda matrix: matrix * scales
-    slopes, vectors = eigh_in_precision(optimality.within)
-    known = np.abs(slopes[: rank + SPARE, None]) / 2 + 3 * optimality.gap + 0.01 * typical
+    known = np.abs(columns.slopes[:, None]) / 2 + 3 * optimality.gap + 0.01 * typical
     extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
-    rows = (optimality.basis @ vectors[:, : len(known)]).astype(factor.dtype)
+    rows: Matrix = columns.soft.astype(kind)
     bras = dagger(rows)
-    extra = extra.astype(factor.dtype)
+    extra = extra.astype(kind)
     return lambda matrix: matrix * scales + rows @ (extra * (bras @ matrix))

@@ -55,10 +55,10 @@ class Multinomial(Loss):
         occurred = self._occurred
         gradient: Table
         if occurred is None:
-            positive = _positive(probabilities.ravel())
+            positive = floored(probabilities.ravel())
             gradient = weights - (weighted / positive).reshape(probabilities.shape)
         else:
-            positive = _positive(probabilities.take(occurred))
+            positive = floored(probabilities.take(occurred))
             gradient = np.broadcast_to(weights, probabilities.shape).copy()
             gradient.ravel()[occurred] -= weighted / positive
         logs = np.log(np.divide(frequencies, positive, out=positive), out=positive)
@@ -89,12 +89,12 @@ class Gaussian(Loss):
         super().__init__(np.maximum(frequencies, 0), weights)
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        ratios = self.frequencies / _positive(probabilities)
+        ratios = self.frequencies / floored(probabilities)
         shortfall = self.weights * (1 - ratios) / 2
         return inner(shortfall, probabilities - self.frequencies), shortfall * (1 + ratios)
 
     def best_rate(self, probabilities: Table) -> float:
-        inverse = (self.weights * self.frequencies**2 / _positive(probabilities)).sum()
+        inverse = (self.weights * self.frequencies**2 / floored(probabilities)).sum()
         return float(np.sqrt(inverse / (self.weights * probabilities).sum()))
 
 
@@ -135,7 +135,8 @@ class RateFree(Loss):
         return self._loss.best_rate(probabilities)
 
 
-def _positive(probabilities: Table) -> Table:
+def floored(probabilities: Table) -> Table:
+    """Return the probabilities, each large enough to divide by."""
     return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product, hvec_times
 from ..._util import Matrix, Vector, dagger, inner, log_sum_exp, spectrum_entropy
 from ..numerics import eigh_in_precision, eigvalsh_in_precision, multiplier, orthonormal
+from .gram_entropy import LEAST_POPULATION, GramEntropy
 from .losses import Loss
 
 # A check of optimality follows this many vectors beside the state's own, to at least this depth.
@@ -18,13 +19,11 @@ SINGLE_DIM = 64
 _DIM_PER_DEPTH = 128
 # From here a thin factor's QR decomposition is quicker than the state's eigenvectors.
 _LEAST_QR_DIM = 32
-# Smaller eigenvalues are rounding errors, by the bytes in a number.
-_LEAST_POPULATION = {4: 1e-9, 8: 1e-18}
 
 
 @dataclass(frozen=True)
 class Optimality:
-    """A state's spectrum, and its slack: the gradient, less what the constraint balances.
+    """The spectrum of BB†, and its slack: the gradient, less what the constraint balances.
 
     ``basis`` starts with the state's eigenvectors, and ``within`` is the slack in it, with the
     eigenvalues ``slopes``. At the optimum the slack is positive. ``misfit`` is the value without
@@ -32,12 +31,18 @@ class Optimality:
     """
 
     problem: "SmoothProblem"
+    factor: Matrix
     misfit: float
     populations: Vector
     basis: Matrix
     within: Matrix
     slopes: Vector
     slack: Vector
+
+    @property
+    def state(self) -> Matrix:
+        """BB† itself."""
+        return self.factor @ dagger(self.factor)
 
     @cached_property
     def value(self) -> float:
@@ -90,11 +95,20 @@ class SmoothProblem:
         gradient += linear
         return value + inner(linear, hvec), gradient
 
-    def factor_gradient(self, factor: Matrix) -> tuple[float, Matrix]:
-        """Return the whole value at BB†, and its gradient times B, in the precision of B."""
+    def factor_gradient(
+        self, factor: Matrix, model: GramEntropy | None = None
+    ) -> tuple[float, Matrix]:
+        """Return the whole value at BB†, and its gradient times B, in the precision of B.
+
+        The entropy is exact, unless there is a ``model`` of it.
+        """
         hvec = hvec_product(factor, factor)
         value, gradient = self.fit(hvec)
-        if self.entropy_weight:
+        weight = float(self.entropy_weight)
+        if model:
+            cost, slope = model(factor)
+            return value + weight * cost, hvec_times(gradient, factor) + weight * slope
+        if weight:
             cost, entropy_gradient = self._entropy_term(hvec)
             value += cost
             gradient += entropy_gradient
@@ -131,12 +145,11 @@ class SmoothProblem:
             basis, within = _near(vectors.astype(kind), spare.astype(kind), slack, depth)
         populations = np.concatenate([populations, np.zeros(len(within) - len(populations))])
         slopes = eigvalsh_in_precision(within).astype(float)
-        return Optimality(self, value, populations, basis, within, slopes, slack)
+        return Optimality(self, factor, value, populations, basis, within, slopes, slack)
 
     def _entropy_term(self, hvec: Vector) -> tuple[float, Vector]:
-        populations, vectors = eigh_in_precision(HVEC.matrix(hvec, hvec.itemsize == 4))
-        least = _LEAST_POPULATION[hvec.itemsize]
-        logs = float(self.entropy_weight) * np.log(np.maximum(populations, least))
+        populations, vectors = eigh_in_precision(HVEC.matrix(hvec))
+        logs = self.entropy_weight * np.log(np.maximum(populations, LEAST_POPULATION))
         return float(populations @ logs), hvec_product(vectors * logs, vectors)
 
     @cached_property

@@ -199,7 +199,7 @@ def solve_admm(
                 del splitting  # Frees the Anderson history before the next one is made.
                 splitting = _Splitting(problem, iterate)
     details = {"working_settings": len(iterate.working)}
-    objective = problem.objective(state)
+    objective = problem.objective(state, float(maxima.max()))
     return Solution(state, status, "admm", objective, gap, iterations, details, iterate)
 
 

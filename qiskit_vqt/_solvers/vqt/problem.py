@@ -115,9 +115,12 @@ class VQTProblem:
         """Return the largest unmeasured probability if that is the cost, and otherwise 0."""
         return float(self.unmeasured.setting_maxima(state).max()) if self.has_peak else 0.0
 
-    def objective(self, state: Matrix) -> float:
-        """Return the paper's objective."""
-        cost = self.peak(state) if self.minimax else inner(self.unmeasured.effect_sum(), state)
+    def objective(self, state: Matrix, peak: float | None = None) -> float:
+        """Return the paper's objective. A known ``peak`` saves a scan of all that is unmeasured."""
+        if self.minimax:
+            cost = self.peak(state) if peak is None else peak
+        else:
+            cost = inner(self.unmeasured.effect_sum(), state)
         return float(self.tolerances(state).sum()) + cost
 
     def upper_bound(self, state: Matrix, peak: float) -> float:

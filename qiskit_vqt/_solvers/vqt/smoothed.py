@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._util import Matrix, Table, inner
-from ..likelihood import Constraints, Loss, SmoothProblem, solve_factored
+from ..._util import Matrix, ProgressBar, Table
+from ..likelihood import Constraints, Descent, Loss, SmoothProblem, first_factor
 from .problem import VQTProblem
 
 # Smaller problems go to the interior-point method, or take ADMM no time.
 _LEAST_DIM = 64
 # The corners' widths, in units of each frequency's shot noise, and the steps spent on each.
 _STAGES = ((1.0, 12), (0.2, 12), (0.05, 25), (0.01, 50), (0.002, 50))
+# Below any gap that those steps reach.
+_AIM = 1e-6
 
 
 class WarmStart(NamedTuple):
@@ -31,14 +33,16 @@ class _Huber(Loss):
 
     def __init__(self, frequencies: Table, weights: Table, widths: Table) -> None:
         super().__init__(frequencies, weights)
-        self._widths = widths
-        self._centres = np.where(frequencies > 0, frequencies, -widths)
+        centres = np.where(frequencies > 0, frequencies, -widths)
+        tables = np.array([centres, widths, weights])
+        self._typed = {8: tables, 4: tables.astype(np.float32)}
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        misfit = probabilities - self._centres
-        signs = np.clip(misfit / self._widths, -1, 1)
-        gradient = self.weights * signs
-        return inner(gradient, misfit - signs * self._widths / 2), gradient
+        centres, widths, weights = self._typed[probabilities.itemsize]
+        misfit = probabilities - centres
+        within = np.minimum(np.maximum(misfit, -widths), widths)
+        gradient = weights * within / widths
+        return float((gradient * (misfit - within / 2)).sum()), gradient
 
     def best_rate(self, probabilities: Table) -> float:
         return 1.0
@@ -54,14 +58,18 @@ def smoothed_start(problem: VQTProblem) -> WarmStart | None:
         return None
     scale = problem.weights.sum() / dim
     noise = np.sqrt(problem.scales * problem.scales.min())
-    fit, iterations = None, 0
-    for width, steps in _STAGES:
-        loss = _Huber(problem.frequencies, problem.weights / scale, width * noise)
-        fit = solve_factored(SmoothProblem(measured, loss), 1e-6, fit, "VQT start", steps)
-        iterations += fit.iterations
-    assert fit is not None
-    face = fit.restart.face(3 * fit.gap)
-    is_narrow = face.shape[1] < min(dim // 2, fit.restart.basis.shape[1] // 2)
+    weights = problem.weights / scale
+    losses = [_Huber(problem.frequencies, weights, width * noise) for width, _ in _STAGES]
+    first = SmoothProblem(measured, losses[0])
+    descent = Descent(first, first_factor(first))
+    with ProgressBar("VQT start") as bar:
+        for loss, (_, steps) in zip(losses, _STAGES, strict=True):
+            descent.switch_to(SmoothProblem(measured, loss))
+            descent.advance(_AIM, steps, bar)
+    check = descent.optimality
+    face = check.face(3 * max(check.gap, 0))
+    is_narrow = face.shape[1] < min(dim // 2, check.basis.shape[1] // 2)
     if not (is_narrow and Constraints(measured, problem.weights > 0, face).fix_the_state()):
         return None
-    return WarmStart(fit.state, scale * loss(measured.forward(fit.state))[1], iterations)
+    state = check.state
+    return WarmStart(state, scale * losses[-1](measured.forward(state))[1], descent.iterations)

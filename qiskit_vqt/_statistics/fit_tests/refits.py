@@ -4,15 +4,16 @@ The deviance is 2 Σ n log(n / Np). This is a parametric bootstrap of the likeli
 Wilks' χ² law fails at the boundary (Scholten and Blume-Kohout, New J. Phys. 20, 023050 (2018)).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
-from ..._data import ObservationTable
-from ..._solvers.likelihood import SmoothProblem, solve_factored
+from ..._data import ObservationTable, seeded_by
+from ..._solvers.likelihood import SmoothProblem, solve_batch, solve_factored, suits_batch
 from ..._solvers.numerics import Solution
 from ..._util import ConvergenceError, Matrix, ProgressBar, Table, Vector, run_pair
 
@@ -54,7 +55,10 @@ class Refits:
     def __init__(self, observations: ObservationTable, near: Matrix, schedule: Schedule) -> None:
         self._observations = observations
         self._schedule = schedule
-        self._rng = np.random.default_rng(0)
+        assert observations.shots is not None
+        counts = np.rint(observations.frequencies * observations.shots).astype(np.int64)
+        # A child's stream is not that which splits the same counts into folds.
+        (self._rng,) = seeded_by(counts).spawn(1)
         self._best = _likeliest(observations, near)
         if self._best.status != "optimal":
             raise ConvergenceError("the likeliest state was not found.")
@@ -62,9 +66,9 @@ class Refits:
         self.drawn: list[Fitted] = []
         self._attempts = 0
 
-    def refit(self, counts: ObservationTable) -> Fitted | None:
+    def refit(self, counts: ObservationTable, near: Solution | None = None) -> Fitted | None:
         """Fit other counts of the same experiment; None if the fit does not converge."""
-        fit = _likeliest(counts, self._best)
+        fit = _likeliest(counts, near or self._best)
         return _fitted(counts, fit) if fit.status == "optimal" else None
 
     def p_value(self, deviance: float) -> float:
@@ -110,16 +114,23 @@ class Refits:
         return max(0.0, float(_roots(self.drawn).mean() - _roots(again).mean()))
 
     def _generation(self, parents: Sequence[Fitted]) -> list[Fitted]:
+        draws = self._draws(parents)
         found: list[Fitted] = []
         with ProgressBar("Goodness of fit", len(parents), "fit") as bar:
-            for pair in zip(parents[::2], parents[1::2], strict=False):
-                first, second = (
-                    partial(self.refit, self._observations.resampled(each.expected, self._rng))
-                    for each in pair
-                )
-                found += filter(None, run_pair(first, second, self._observations.measured.dim))
+            for pair in zip(draws, draws, strict=False):
+                first, second = (partial(self.refit, *draw) for draw in pair)
+                found += filter(None, run_pair(first, second, self._observations.dim))
                 bar.update(2)
         return found
+
+    def _draws(self, parents: Sequence[Fitted]) -> Iterator[tuple[ObservationTable, Solution]]:
+        """Yield counts from each parent, with a start for their fit. Large ones come one by one."""
+        draws = (self._observations.resampled(each.expected, self._rng) for each in parents)
+        if not suits_batch(self._best.restart.problem):
+            return zip(draws, repeat(self._best))
+        counts = list(draws)
+        guesses = solve_batch(list(map(_problem, counts)), _aim(counts[0]), self._best.state)
+        return zip(counts, guesses or repeat(self._best), strict=False)
 
 
 def _are_enough(fits: Sequence[Fitted], attempts: int) -> bool:
@@ -142,9 +153,15 @@ def _roots(fits: Sequence[Fitted]) -> Vector:
 
 
 def _likeliest(observations: ObservationTable, near: Matrix | Solution) -> Solution:
-    aim = deviance_accuracy(observations) / (2 * observations.exposure)
-    problem = SmoothProblem(observations.measured, observations.loss())
-    return solve_factored(problem, float(np.clip(aim, 1e-12, 1e-2)), near)
+    return solve_factored(_problem(observations), _aim(observations), near)
+
+
+def _problem(observations: ObservationTable) -> SmoothProblem:
+    return SmoothProblem(observations.measured, observations.loss())
+
+
+def _aim(observations: ObservationTable) -> float:
+    return min(max(deviance_accuracy(observations) / (2 * observations.exposure), 1e-12), 1e-2)
 
 
 def _fitted(observations: ObservationTable, fit: Solution) -> Fitted:

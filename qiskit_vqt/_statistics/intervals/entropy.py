@@ -8,7 +8,6 @@ the shots chose (Wasserman et al., PNAS 117, 16880 (2020)). Gibbs' variational p
 The lower end comes from an upper bound on the purity.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,15 +16,17 @@ from scipy.optimize import Bounds, minimize
 from ..._data import AnyData, ObservationTable, fold_counts, observations_of, observed
 from ..._measurement.maps import MeasurementMap
 from ..._measurement.readout import clopper_pearson
-from ..._solvers.likelihood import SmoothProblem, solve_factored
-from ..._solvers.numerics import Solution, without_marginal_term
+from ..._solvers.likelihood import Descent, SmoothProblem, first_factor, solve_batch
+from ..._solvers.numerics import without_marginal_term
 from ..._util import (
     MAX_FULL_RANK_DIM,
     InvalidDataError,
     Matrix,
+    ProgressBar,
     Table,
     Vector,
     blas_threads_for,
+    dagger,
     from_spectrum,
     inner,
     log_sum_exp,
@@ -135,12 +136,11 @@ def _upper_end(observations: ObservationTable, risk: float) -> float:
     mean_weights = np.zeros((len(_TESTED_PAIRS), *measured.shape))
     tested_shots = 0
     trainings = [observed(observations, folds[:turn].sum(axis=0)) for turn in (1, 2)]
-    first, second = (partial(_entropy_path, each) for each in trainings)
-    paths = run_pair(first, second, measured.dim)
+    paths = _entropy_paths(trainings)
     for fold, training, path in zip(folds[1:], trainings, paths, strict=True):
         if training is None:
             continue
-        predicted = [np.maximum(training.expected(fit.state), 1e-300) for fit in path]
+        predicted = [np.maximum(training.expected(each @ dagger(each)), 1e-300) for each in path]
         shots = fold.sum(axis=1, keepdims=True) if observations.rate_known else fold.sum()
         tested_shots += fold.sum()
         for pair, (near, far) in enumerate(_TESTED_PAIRS):
@@ -185,27 +185,45 @@ def _upper_end_of_shared_shots(observations: ObservationTable, risk: float) -> f
     return min(float(best.fun), float(np.log(measured.dim)))
 
 
-def _balanced(measured: MeasurementMap, weights: Table, fits: list[Solution]) -> Matrix:
+def _balanced(measured: MeasurementMap, weights: Table, factors: list[Matrix]) -> Matrix:
     """Return the weighted sum of the effects, less a part whose mean is zero in every channel."""
     matrix = measured.adjoint(weights)
     if measured.inputs == 1:
         return matrix
-    assert fits[2].factor is not None
-    return without_marginal_term(matrix, fits[2].factor, measured.inputs)
+    return without_marginal_term(matrix, factors[2], measured.inputs)
 
 
-def _entropy_path(training: ObservationTable | None) -> list[Solution]:
-    """Return fits with ever more weight on entropy. Poor ones cost width, and never validity."""
-    if training is None:
-        return []
-    fits: list[Solution] = []
-    fit = None
+def _entropy_paths(trainings: list[ObservationTable | None]) -> tuple[list[Matrix], list[Matrix]]:
+    """Return factors of both folds' fits, one for each weight. Poor ones cost only width."""
+    first, second = (_path_problems(each) if each else [] for each in trainings)
+    both = first + second
+    if not both:
+        return [], []
+    fits = solve_batch(both, _SLACK * np.array([each.entropy_weight for each in both]))
+    if fits is None:
+        return run_pair(partial(_followed, first), partial(_followed, second), both[0].measured.dim)
+    factors = [fit.factor for fit in fits if fit.factor is not None]
+    return factors[: len(first)], factors[len(first) :]
+
+
+def _path_problems(training: ObservationTable) -> list[SmoothProblem]:
     loss = training.loss()
-    for weight in np.array(_WEIGHTS[::-1]) / np.sqrt(training.exposure):
-        problem = SmoothProblem(training.measured, loss, entropy_weight=weight)
-        fit = solve_factored(problem, _SLACK * weight, fit, "Entropy bounds", is_certified=False)
-        fits.insert(0, replace(fit, restart=None))
-    return fits
+    weights = np.array(_WEIGHTS) / np.sqrt(training.exposure)
+    return [SmoothProblem(training.measured, loss, entropy_weight=each) for each in weights]
+
+
+def _followed(problems: list[SmoothProblem]) -> list[Matrix]:
+    """Solve them from the last, which is the easiest, and each from the one before."""
+    if not problems:
+        return []
+    descent = Descent(problems[-1], first_factor(problems[-1]))
+    factors = []
+    with ProgressBar("Entropy bounds") as bar:
+        for problem in reversed(problems):
+            descent.switch_to(problem)
+            descent.approach(_SLACK * problem.entropy_weight, bar)
+            factors.append(descent.optimality.factor)
+    return factors[::-1]
 
 
 def _most_entropy(values: Vector) -> float:

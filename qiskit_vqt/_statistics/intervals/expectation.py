@@ -13,9 +13,10 @@ from ..._solvers.likelihood import SmoothProblem, solve_factored
 from ..._targets import ObservableLike, observable_matrix
 from ..._util import InvalidDataError, Matrix, blas_threads_for, warn
 from ..readout import interval_warnings
+from .alternatives import tuned_e_values
 from .chernoff import LinearStatistic
 from .conditions import checked_confidence
-from .e_values import tuned_e_values, why_no_e_values
+from .e_values import why_no_e_values
 
 # Up to this width, the other qubits' outcomes are kept: through positivity they can tell more.
 _MAX_WHOLE_QUBITS = 6

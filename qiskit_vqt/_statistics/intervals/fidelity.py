@@ -15,8 +15,9 @@ from ..._measurement.maps import HVEC
 from ..._targets import Target, TargetLike
 from ..._util import InvalidDataError, blas_threads_for, warn
 from ..readout import interval_warnings
+from .alternatives import tuned_e_values
 from .conditions import checked_confidence
-from .e_values import EValue, tuned_e_values, why_no_e_values
+from .e_values import EValue, why_no_e_values
 
 # Enough for a study's inner loop. Each holds two tables.
 _CACHED_DESIGNS = 16

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import beta, binom
 
 from qiskit_vqt import InvalidDataError, TomographyData, fidelity_bounds, reconstruct, sic_povm
-from qiskit_vqt._statistics.intervals import e_values
+from qiskit_vqt._statistics.intervals import alternatives
 from tests.benchmarks.coverage import ERRORS, SETTINGS, Design, intervals
 from tests.simulation import expectation, named_ket, predicted, sample_counts
 
@@ -77,8 +77,10 @@ def test_more_confidence_is_wider_and_the_estimator_plays_no_part(rng):
 
 
 def test_the_solve_is_reused_for_the_same_design_only(rng, monkeypatch):
-    design, solves, solve = Design("ghz"), [], e_values._design
-    monkeypatch.setattr(e_values, "_design", lambda *args: solves.append(1) or solve(*args))
+    design, solves, solve = Design("ghz"), [], alternatives._best_e_value
+    monkeypatch.setattr(
+        alternatives, "_best_e_value", lambda *args: solves.append(1) or solve(*args)
+    )
     ends = {fidelity_bounds(design.draw(shots, rng), design.ket) for shots in (321, 321, 322)}
     assert (len(ends), len(solves)) == (3, 4)
 
