@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from qiskit_vqt._util import kernels
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -16,6 +18,15 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
+
+
+@pytest.fixture(params=["compiled", "numpy"])
+def either_kernel(request, monkeypatch):
+    """Run a test with the compiled kernels, and again as if there had been no compiler."""
+    if request.param == "numpy":
+        monkeypatch.setattr(kernels, "compiled", None)
+    elif kernels.compiled is None:
+        pytest.skip("the installation found no compiler")
 
 
 @pytest.fixture

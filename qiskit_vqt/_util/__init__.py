@@ -1,11 +1,13 @@
 """What every part needs and none owns: errors, checks, arrays, threads, progress bars and BFGS."""
 
+from . import kernels
 from .arrays import (
     Dims,
     Indices,
     Mask,
     Matrix,
     Numbers,
+    Precisions,
     RealMatrix,
     Table,
     Vector,

@@ -20,6 +20,22 @@ Numbers: TypeAlias = NDArray[Any]
 Dims: TypeAlias = tuple[int, ...]
 
 
+class Precisions:
+    """Constant real arrays, for a loop that runs in single or in double precision."""
+
+    def __init__(self, *arrays: RealMatrix) -> None:
+        self._arrays = arrays
+        self._copies: dict[bool, list[RealMatrix]] = {}
+
+    def like(self, other: Numbers) -> list[RealMatrix]:
+        """Return them, contiguous and in the precision of ``other``. Each copy is made once."""
+        is_single = other.dtype == np.float32
+        if is_single not in self._copies:
+            kind = np.float32 if is_single else float
+            self._copies[is_single] = [np.ascontiguousarray(each, kind) for each in self._arrays]
+        return self._copies[is_single]
+
+
 def dagger(matrices: Matrix) -> Matrix:
     """Return the conjugate transpose of a matrix, or of each matrix in a stack."""
     return matrices.conj().swapaxes(-1, -2)

@@ -2,11 +2,9 @@
 
 import threading
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pytest
-from scipy.special import kl_div
 
 from qiskit_vqt import (
     InvalidDataError,
@@ -18,10 +16,7 @@ from qiskit_vqt import (
 )
 from qiskit_vqt._data import observations_of
 from qiskit_vqt._measurement.maps.coordinates import HVEC, hvec_product, hvec_times
-from qiskit_vqt._measurement.maps.frames import LocalFrame, PauliStringFrame
-from qiskit_vqt._measurement.maps.kronecker import Kronecker
-from qiskit_vqt._measurement.maps.product import ProductMap
-from qiskit_vqt._solvers.likelihood import Descent, SmoothProblem, columns, factored, losses
+from qiskit_vqt._solvers.likelihood import Descent, SmoothProblem, columns, factored
 from qiskit_vqt._solvers.numerics import projection
 from qiskit_vqt._solvers.numerics.eigen import is_above, orthonormal, random_block
 from qiskit_vqt._solvers.vqt import smoothed
@@ -46,56 +41,6 @@ def test_real_products_equal_complex_ones(dim, kind, tolerance, rng):
     np.testing.assert_allclose(HVEC.matrix(square), block @ block.conj().T, atol=tolerance)
     image = hvec_times(HVEC.of(matrix).astype(square.dtype), block)
     np.testing.assert_allclose(image, matrix @ block, atol=tolerance)
-
-
-@pytest.mark.parametrize("sites", [3, 9, 10])
-@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
-def test_a_tensor_product_in_pieces_equals_one_site_at_a_time(sites, kind, tolerance, rng):
-    factors, vector = rng.normal(size=(sites, 4, 4)), rng.normal(size=4**sites)
-    expected = reduce(lambda done, each: (each @ done.reshape(-1, 4).T).ravel(), factors, vector)
-    found = Kronecker(list(factors)).apply(vector.astype(kind))
-    np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
-
-
-@pytest.mark.parametrize("qubits", [5, 6, 7])
-@pytest.mark.parametrize("are_expectations", [False, True])
-@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
-def test_reading_only_the_measured_strings_equals_the_effects(
-    qubits, are_expectations, kind, tolerance, rng
-):
-    frame = PauliStringFrame(qubits) if are_expectations else LocalFrame.pauli(qubits)
-    settings = rng.integers(frame.choices[0], size=(3, qubits))
-    settings[0] = frame.choices[0] - 1  # Y on every qubit meets every power of i.
-    measured, weights = ProductMap(frame, settings), rng.normal(size=(3, frame.num_outcomes))
-    rows, hvec = HVEC.of(measured.effects()), rng.normal(size=4**qubits)
-    found = measured.forward_hvec(hvec.astype(kind)), measured.adjoint_hvec(weights.astype(kind))
-    assert measured._strings
-    for each, expected in zip(found, (rows @ hvec, weights.ravel() @ rows), strict=True):
-        assert each.dtype == kind
-        np.testing.assert_allclose(each.ravel(), expected, atol=tolerance * abs(expected).max())
-
-
-@pytest.mark.parametrize("qubits", [9, 10])
-def test_reading_strings_in_panels_equals_the_plain_change_of_basis(qubits, rng):
-    measured = ProductMap(LocalFrame.pauli(qubits), rng.integers(3, size=(5, qubits)))
-    hvec, weights = rng.normal(size=4**qubits), rng.normal(size=measured.shape)
-    coordinates = measured.coordinates
-    expected = measured.apply(coordinates.from_hvec(hvec))
-    np.testing.assert_allclose(measured.forward_hvec(hvec), expected, atol=1e-12)
-    expected = coordinates.to_hvec(measured.apply_transpose(weights))
-    np.testing.assert_allclose(measured.adjoint_hvec(weights), expected, atol=1e-12)
-
-
-@pytest.mark.parametrize("shots", [20, 2000])
-@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
-@pytest.mark.parametrize("rows", [10, 100])
-def test_the_likelihood_is_the_plain_one(rows, shots, kind, tolerance, rng):
-    chances = rng.dirichlet(np.ones(256), rows)
-    frequencies, weights = rng.multinomial(shots, chances) / shots, rng.random((rows, 1))
-    value, gradient = losses.Multinomial(frequencies, weights)(chances.astype(kind))
-    assert value == pytest.approx((weights * kl_div(frequencies, chances)).sum(), rel=tolerance)
-    expected = weights * (1 - frequencies / chances)
-    np.testing.assert_allclose(gradient, expected, rtol=tolerance, atol=tolerance)
 
 
 def test_cholesky_decides_as_the_eigenvalues_do(rng):

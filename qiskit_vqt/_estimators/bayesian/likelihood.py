@@ -58,7 +58,7 @@ def likelihood_of(measured: MeasurementMap, counts: Table, shots: Table) -> Like
         frame = ideal.frame
         sites = [] if frame.is_orthogonal else list(frame.site_features)
         indices = frame.feature_indices(ideal.settings).astype(np.int32)
-        mixer = frame.scale * frame.mixer.apply(np.eye(frame.num_outcomes))
+        mixer = frame.mixer.apply(np.eye(frame.num_outcomes))
         if isinstance(measured, ConfusionMap):
             errors = np.array([tensor(list(each)).T for each in measured.factors])
             mixer = (mixer @ errors)[measured.choice]

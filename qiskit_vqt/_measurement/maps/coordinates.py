@@ -4,14 +4,14 @@ The Hermitian vectorisation, hvec, lists the entries of Re H + Im H. It holds H 
 norm. Every other set of coordinates is an orthogonal transform of it.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 from math import isqrt, prod
 
 import numpy as np
 from scipy.linalg import helmert
 
-from ..._util import Matrix, RealMatrix, Vector
+from ..._util import Indices, Matrix, RealMatrix, Vector, kernels
 from .kronecker import Kronecker, fusable_runs, tensor
 
 # Up to this dimension, fewer calls matter more than fewer operations.
@@ -79,26 +79,50 @@ class ProductCoordinates(HermitianCoordinates):
     """
 
     def __init__(self, dims: tuple[int, ...]) -> None:
+        self._dims = dims
+        self._dim = prod(dims)
+        self._is_of_qubits = set(dims) == {2} and len(dims) > 1
         runs = [[dims[site] for site in run] for run in fusable_runs([dim**2 for dim in dims])]
         blocks = [tensor([_real_basis(dim) for dim in run]) for run in runs]
         self._change = Kronecker([block.reshape(len(block), -1) for block in blocks])
-        sizes = [prod(run) for run in reversed(runs)]
-        self._split = (*sizes, *sizes)
-        self._pairing = [axis + half for axis in range(len(runs)) for half in (0, len(runs))]
-        self._paired = [self._split[axis] for axis in self._pairing]
-        self._unpairing = [0, *(np.argsort(self._pairing) + 1).tolist()]
-        phases = tensor([_phases(dim).astype(np.complex64) for dim in dims])
-        self._signs = phases.real + phases.imag
+        self._sizes = [prod(run) for run in reversed(runs)]
 
     def from_hvec(self, hvec: Vector) -> Vector:
-        coordinates = self._change.apply(hvec.reshape(self._split).transpose(self._pairing).ravel())
+        if kernels.compiled and self._is_of_qubits:
+            coordinates = np.empty(hvec.size, hvec.dtype)
+            kernels.compiled.to_paulis(self._dim, np.ascontiguousarray(hvec), coordinates)
+            return coordinates
+        paired = hvec.reshape(-1, self._sizes[-1]).take(self._pairing, axis=0)
+        coordinates = self._change.apply(paired.ravel())
         coordinates *= self._signs
         return coordinates
 
     def to_hvec(self, coordinates: Vector) -> Vector:
+        if kernels.compiled and self._is_of_qubits and coordinates.ndim == 1:
+            coordinates = np.ascontiguousarray(coordinates)
+            hvec = np.empty_like(coordinates)
+            kernels.compiled.from_paulis(self._dim, coordinates, np.empty_like(hvec), hvec)
+            return hvec
         paired = self._change.apply_transpose(self._signs * coordinates)
-        unpaired = paired.reshape(-1, *self._paired).transpose(self._unpairing)
-        return unpaired.reshape(coordinates.shape)
+        pieces = paired.reshape(-1, len(self._pairing), self._sizes[-1])
+        return pieces.take(self._unpairing, axis=1).reshape(coordinates.shape)
+
+    @cached_property
+    def _pairing(self) -> Indices:
+        """The order that puts each run's row beside its column. The last run's move together."""
+        runs = len(self._sizes)
+        axes = [axis + half for axis in range(runs) for half in (0, runs)]
+        places = np.arange(self._dim**2 // self._sizes[-1])
+        return places.reshape(*self._sizes, *self._sizes[:-1]).transpose(axes[:-1]).ravel()
+
+    @cached_property
+    def _unpairing(self) -> Indices:
+        return np.argsort(self._pairing)
+
+    @cached_property
+    def _signs(self) -> Vector:
+        phases = tensor([_phases(dim).astype(np.complex64) for dim in self._dims])
+        return phases.real + phases.imag
 
 
 @cache

@@ -38,7 +38,8 @@ class Frame(ABC):
         self.num_outcomes = prod(outcomes)
         self.num_features = prod(len(site) for site in site_features)
         self.coordinates = product_coordinates(self.dims)
-        self.mixer = Kronecker([helmert(count, full=True).T for count in outcomes])
+        first, *others = (helmert(count, full=True).T for count in outcomes)
+        self.mixer = Kronecker([self.scale * first, *others])
         # With ideal Paulis the features are the coordinates, and the Gram matrix is diagonal.
         self.is_orthogonal = all(
             site.shape[0] == site.shape[1] and np.abs(site - np.eye(len(site))).max() < 1e-12
@@ -78,7 +79,7 @@ class Frame(ABC):
 
     @property
     def scale(self) -> float:
-        """The factor between mixed features and probabilities."""
+        """The norm of the mixer, which is otherwise orthogonal."""
         return 1.0
 
     @abstractmethod

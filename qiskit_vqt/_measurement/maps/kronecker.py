@@ -1,12 +1,12 @@
 """Tensor products of small matrices. Site 0 is always the least significant factor."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from math import prod
 
 import numpy as np
 
-from ..._util import Numbers, RealMatrix
+from ..._util import Numbers, Precisions, RealMatrix, kernels
 
 # Sites are fused into factors of about this order, which suits a BLAS matrix product.
 _FUSED_ORDER, _WHOLE_ORDER = 32, 64
@@ -18,23 +18,36 @@ class Kronecker:
     """A tensor product of small real matrices, applied without being formed."""
 
     def __init__(self, factors: Sequence[Numbers]) -> None:
-        runs = fusable_runs([max(factor.shape) for factor in factors])
-        blocks = [tensor([factors[site] for site in run]) for run in runs]
-        self._blocks = {size: [each.astype(f"f{size}") for each in blocks] for size in (4, 8)}
-        self._transposed = {
-            size: [np.ascontiguousarray(block.T) for block in each]
-            for size, each in self._blocks.items()
-        }
+        self._factors = factors
+        self._is_of_qubits = {factor.shape for factor in factors} in ({(2, 2)}, {(4, 4)})
 
     def apply(self, vectors: Numbers) -> Numbers:
         """Multiply the last axis of ``vectors`` by the product, in their precision."""
-        size = 4 if vectors.dtype == np.float32 else 8
-        return _contract(self._blocks[size], self._transposed[size][0], vectors)
+        if kernels.compiled and self._is_of_qubits and vectors.dtype.char in "fd":
+            (stack,) = self._stack.like(vectors)
+            images = np.empty(vectors.shape, vectors.dtype)
+            kernels.compiled.kronecker(stack, np.ascontiguousarray(vectors), images)
+            return images
+        first_transposed, *blocks = self._blocks.like(vectors)
+        return _contract(blocks, first_transposed, vectors)
 
     def apply_transpose(self, vectors: Numbers) -> Numbers:
         """Multiply the last axis of ``vectors`` by the transposed product."""
-        size = 4 if vectors.dtype == np.float32 else 8
-        return _contract(self._transposed[size], self._blocks[size][0], vectors)
+        return self._transpose.apply(vectors)
+
+    @cached_property
+    def _transpose(self) -> "Kronecker":
+        return Kronecker([factor.T for factor in self._factors])
+
+    @cached_property
+    def _stack(self) -> Precisions:
+        return Precisions(np.array(self._factors))
+
+    @cached_property
+    def _blocks(self) -> Precisions:
+        runs = fusable_runs([max(factor.shape) for factor in self._factors])
+        blocks = [tensor([self._factors[site] for site in run]) for run in runs]
+        return Precisions(blocks[0].T, *blocks)
 
 
 def tensor(factors: Sequence[Numbers]) -> Numbers:

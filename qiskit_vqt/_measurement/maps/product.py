@@ -11,7 +11,6 @@ from .base import MeasurementMap
 from .dense import DenseMap
 from .frames import Frame, LocalFrame, effect_coordinates
 from .kronecker import Kronecker
-from .strings import LEAST_DIM, PauliStrings
 
 # The dense twin, which finds the rank for overcomplete bases, holds at most this many entries.
 _MAX_TWIN_ENTRIES = 2**25
@@ -27,7 +26,6 @@ class ProductMap(MeasurementMap):
         self.shape = (len(settings), frame.num_outcomes)
         self.coordinates = frame.coordinates
         self.input_dims = frame.input_dims
-        self._scale = frame.scale
 
     @property
     def dims(self) -> tuple[int, ...]:
@@ -38,25 +36,15 @@ class ProductMap(MeasurementMap):
         if self._whole is not None:
             return self._whole.apply(point)[None]
         gathered = self.frame.features(point).take(self._indices)
-        return self.frame.mixer.apply(self._scale * gathered)
+        return self.frame.mixer.apply(gathered)
 
     def apply_transpose(self, weights: Table) -> Vector:
         if self._whole is not None:
             return self._whole.apply_transpose(weights.ravel())
-        unmixed = self._scale * self.frame.mixer.apply_transpose(weights)
+        unmixed = self.frame.mixer.apply_transpose(weights)
         scattered = np.zeros(self.frame.num_features, unmixed.dtype)
         np.add.at(scattered, self._indices.ravel(), unmixed.ravel())
         return self.frame.features_transpose(scattered)
-
-    def forward_hvec(self, hvec: Vector) -> Table:
-        if self._strings is None:
-            return super().forward_hvec(hvec)
-        return self.frame.mixer.apply(self._strings.read(hvec))
-
-    def adjoint_hvec(self, weights: Table) -> Vector:
-        if self._strings is None:
-            return super().adjoint_hvec(weights)
-        return self._strings.combined(self.frame.mixer.apply_transpose(weights))
 
     def subset(self, rows: Indices) -> Self:
         return type(self)(self.frame, self.settings[rows])
@@ -74,11 +62,11 @@ class ProductMap(MeasurementMap):
     def feature_weights(self) -> Vector:
         """The diagonal D in AᵀA = KᵀDK, where K takes coordinates to features."""
         reads = np.bincount(self._indices.ravel(), minlength=self.frame.num_features)
-        return self._scale**2 * reads
+        return self.frame.scale**2 * reads
 
     def add_feature_gram(self, gram: RealMatrix, weights: Table) -> None:
         """Add Σ weight × effect effectᵀ, with the effects written in the frame's features."""
-        mixer = self._scale * self.frame.mixer.apply(np.eye(self.shape[1]))
+        mixer = self.frame.mixer.apply(np.eye(self.shape[1]))
         cells = self._indices[:, :, None] * len(gram) + self._indices[:, None, :]
         np.add.at(gram.ravel(), cells.ravel(), ((mixer * weights[:, None]) @ mixer.T).ravel())
 
@@ -108,10 +96,3 @@ class ProductMap(MeasurementMap):
             return None
         pairs = zip(frame.povms, self.settings[0], strict=True)
         return Kronecker([effect_coordinates(site[choice]) for site, choice in pairs])
-
-    @cached_property
-    def _strings(self) -> PauliStrings | None:
-        is_pauli = self.frame.is_orthogonal and set(self.frame.dims) == {2}
-        if not (is_pauli and self.dim >= LEAST_DIM):
-            return None
-        return PauliStrings(self.dim, self._indices, self._scale)

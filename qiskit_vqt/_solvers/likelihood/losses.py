@@ -4,12 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._util import Mask, Table, Vector, inner
+from ..._util import Mask, Precisions, Table, inner, kernels
 
 # Floors whose inverse squares stay finite, in double and in single precision.
 _TINY, _TINY_SINGLE = 1e-100, 1e-15
-# From here the arithmetic outweighs the extra calls of the sparse path.
-_MANY_OUTCOMES = 20_000
 
 
 class Loss(ABC):
@@ -44,39 +42,19 @@ class Multinomial(Loss):
     def __init__(self, frequencies: Table, weights: Table) -> None:
         super().__init__(np.maximum(frequencies, 0), weights)
         self._total = float((weights * self.frequencies).sum())
-        size = self.frequencies.size
-        is_sparse = size > _MANY_OUTCOMES and 3 * np.count_nonzero(self.frequencies) < size
-        self._occurred = np.flatnonzero(self.frequencies) if is_sparse else None
-        self._typed: dict[int, tuple[Table, Vector, Vector]] = {}
+        self._tables = Precisions(np.broadcast_to(weights, frequencies.shape), self.frequencies)
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        """Return them in the probabilities' precision, skipping empty cells if most are."""
-        weights, weighted, frequencies = self._in_precision(probabilities.itemsize)
-        occurred = self._occurred
-        gradient: Table
-        if occurred is None:
-            positive = floored(probabilities.ravel())
-            gradient = weights - (weighted / positive).reshape(probabilities.shape)
-        else:
-            positive = floored(probabilities.take(occurred))
-            gradient = np.broadcast_to(weights, probabilities.shape).copy()
-            gradient.ravel()[occurred] -= weighted / positive
-        logs = np.log(np.divide(frequencies, positive, out=positive), out=positive)
-        return _summed_product(weighted, logs) + _summed_product(gradient, probabilities), gradient
-
-    def _in_precision(self, itemsize: int) -> tuple[Table, Vector, Vector]:
-        if itemsize not in self._typed:
-            cells = slice(None) if self._occurred is None else self._occurred
-            # An empty cell's logarithm has no weight, so any frequency will do there.
-            frequencies = np.where(self.frequencies > _TINY_SINGLE, self.frequencies, 1)
-            weighted = self.weights * self.frequencies
-            kind = f"f{itemsize}"
-            self._typed[itemsize] = (
-                self.weights.astype(kind),
-                weighted.ravel()[cells].astype(kind),
-                frequencies.ravel()[cells].astype(kind),
-            )
-        return self._typed[itemsize]
+        weights, frequencies = self._tables.like(probabilities)
+        if kernels.compiled:
+            gradient = np.empty_like(weights)
+            tables = weights, frequencies, np.ascontiguousarray(probabilities)
+            return kernels.compiled.multinomial(*tables, _floor(weights), gradient), gradient
+        ratios = frequencies / floored(probabilities)
+        gradient = weights * (1 - ratios)
+        # An empty cell's logarithm has no weight, so it only needs to be finite.
+        terms = weights * frequencies * np.log(floored(ratios)) + gradient * probabilities
+        return float(terms.sum()), gradient
 
     def best_rate(self, probabilities: Table) -> float:
         return float(self._total / (self.weights * probabilities).sum())
@@ -137,11 +115,8 @@ class RateFree(Loss):
 
 def floored(probabilities: Table) -> Table:
     """Return the probabilities, each large enough to divide by."""
-    return np.maximum(probabilities, _TINY_SINGLE if probabilities.itemsize == 4 else _TINY)
+    return np.maximum(probabilities, _floor(probabilities))
 
 
-def _summed_product(left: Table, right: Table) -> float:
-    """Return the inner product. A long one in single precision needs pairwise summation."""
-    if left.size > _MANY_OUTCOMES and left.itemsize == 4:
-        return float((left * right).sum())
-    return inner(left, right)
+def _floor(table: Table) -> float:
+    return _TINY_SINGLE if table.itemsize == 4 else _TINY

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product, hvec_times
-from ..._util import Matrix, Vector, dagger, inner, log_sum_exp, spectrum_entropy
+from ..._util import Matrix, Precisions, Vector, dagger, inner, log_sum_exp, spectrum_entropy
 from ..numerics import eigh_in_precision, eigvalsh_in_precision, multiplier, orthonormal
 from .gram_entropy import LEAST_POPULATION, GramEntropy
 from .losses import Loss
@@ -91,7 +91,7 @@ class SmoothProblem:
         gradient = self.measured.adjoint_hvec(slopes.astype(hvec.dtype, copy=False))
         if self.linear is None:
             return value, gradient
-        linear = self._linear_hvec[hvec.itemsize]
+        (linear,) = self._linear_hvec.like(hvec)
         gradient += linear
         return value + inner(linear, hvec), gradient
 
@@ -153,10 +153,9 @@ class SmoothProblem:
         return float(populations @ logs), hvec_product(vectors * logs, vectors)
 
     @cached_property
-    def _linear_hvec(self) -> dict[int, Vector]:
+    def _linear_hvec(self) -> Precisions:
         assert self.linear is not None
-        hvec = HVEC.of(self.linear)
-        return {8: hvec, 4: hvec.astype(np.float32)}
+        return Precisions(HVEC.of(self.linear))
 
 
 def _spectrum(factor: Matrix, is_whole: bool) -> tuple[Vector, Matrix]:

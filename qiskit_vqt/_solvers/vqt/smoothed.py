@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._util import Matrix, ProgressBar, Table
+from ..._util import Matrix, Precisions, ProgressBar, Table
 from ..likelihood import Constraints, Descent, Loss, SmoothProblem, first_factor
 from .problem import VQTProblem
 
@@ -34,11 +34,10 @@ class _Huber(Loss):
     def __init__(self, frequencies: Table, weights: Table, widths: Table) -> None:
         super().__init__(frequencies, weights)
         centres = np.where(frequencies > 0, frequencies, -widths)
-        tables = np.array([centres, widths, weights])
-        self._typed = {8: tables, 4: tables.astype(np.float32)}
+        self._tables = Precisions(centres, widths, weights)
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        centres, widths, weights = self._typed[probabilities.itemsize]
+        centres, widths, weights = self._tables.like(probabilities)
         misfit = probabilities - centres
         within = np.minimum(np.maximum(misfit, -widths), widths)
         gradient = weights * within / widths

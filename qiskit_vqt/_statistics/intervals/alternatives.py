@@ -19,7 +19,7 @@ from ..._data import ObservationTable
 from ..._measurement.maps import MeasurementMap, hvec_product
 from ..._solvers.likelihood import Descent, Multinomial, SmoothProblem
 from ..._solvers.numerics import largest_mean, random_block
-from ..._util import Matrix, ProgressBar, Table, inner, run_pair, thin_factor
+from ..._util import Matrix, Precisions, ProgressBar, Table, inner, run_pair, thin_factor
 from .e_values import MIXTURE_WEIGHTS, EValue
 
 # The ratios are tuned for the expected state with this much white noise, or more at few shots.
@@ -82,10 +82,11 @@ class _BesideNoise(Multinomial):
 
     def __init__(self, assumed: Table, weights: Table, added: Table) -> None:
         super().__init__(assumed, weights)
-        self._added = {8: added, 4: added.astype(np.float32)}
+        self._added = Precisions(added)
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        return super().__call__(probabilities + self._added[probabilities.itemsize])
+        (added,) = self._added.like(probabilities)
+        return super().__call__(probabilities + added)
 
 
 class _Candidate(NamedTuple):
