@@ -21,7 +21,7 @@ from .arrays import (
     thin_factor,
     trace_distance,
 )
-from .bfgs import FullMemory, LimitedMemory, minimise_bfgs
+from .bfgs import FullMemory, LimitedMemory, Memory, minimise_bfgs
 from .binary import BinarySpan, kernel, set_bits, to_bits, to_integers
 from .checks import (
     Json,

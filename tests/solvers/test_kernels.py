@@ -51,10 +51,29 @@ def test_simplex_projection_meets_its_optimality_conditions(rng):
     np.testing.assert_allclose(shifts[nearest > 0], shifts.max())
 
 
-@pytest.mark.parametrize("memory", [LimitedMemory, FullMemory])
+@pytest.mark.parametrize("memory", [LimitedMemory, lambda: FullMemory(np.ones(5))])
 def test_bfgs_finds_the_minimum_of_rosenbrock(memory):
     point, _ = minimise_bfgs(lambda x: (rosen(x), rosen_der(x)), np.zeros(5), 200, 1e-10, memory())
     np.testing.assert_allclose(point, 1, atol=1e-9)
+
+
+def test_limited_memory_is_bfgs_on_the_last_steps(rng):
+    hessian, guess = (each @ each.T + np.eye(30) for each in rng.normal(size=(2, 30, 30)))
+    memory, gradient, pairs = LimitedMemory(guess.__matmul__), rng.normal(size=30), []
+    memory.start(gradient)
+    for step, move in enumerate(rng.normal(size=(30, 30))):
+        # A step of negative curvature must be left out.
+        change = hessian @ move * (-1 if step % 7 == 3 else 1)
+        gradient = gradient + change
+        memory.learn(move, gradient)
+        if move @ change > 0:
+            pairs.append((move, change))
+        move, change = pairs[-1]
+        inverse = guess * (move @ change) / (change @ guess @ change)
+        for move, change in pairs[-12:]:
+            shear = np.eye(30) - np.outer(move, change) / (move @ change)
+            inverse = shear @ inverse @ shear.T + np.outer(move, move) / (move @ change)
+        np.testing.assert_allclose(memory.direction(), -inverse @ gradient, rtol=1e-8, atol=1e-10)
 
 
 def test_anderson_solves_a_slow_linear_iteration(rng):
@@ -99,7 +118,7 @@ def test_the_gauss_newton_matrix_is_the_hessian_at_the_optimum(rng):
     seen = observations_of(simulated_data(2, 9, noise=0.5)[0])
     problem = SmoothProblem(seen.measured, seen.loss())
     factor = np.linalg.cholesky(solve_factored(problem, 1e-12).state)
-    upper = inverse_hessian(problem.optimality(factor), factor, np.ones((4, 4)))
+    upper = inverse_hessian(problem.optimality(factor), factor)
     hessian = np.linalg.inv(np.triu(upper) + np.triu(upper, 1).T)
 
     def value(move):

@@ -191,10 +191,8 @@ class NoisyLowRank:
 class _ScaledMemory(LimitedMemory):
     """L-BFGS for variables of curvature about 1, whose first step need not be short."""
 
-    def direction(self, gradient: Vector) -> Vector:
-        if self._history:
-            return super().direction(gradient)
-        return -gradient / max(4.0, np.abs(gradient).max())
+    def _first_direction(self) -> Vector:
+        return -self._gradient / max(4.0, np.abs(self._gradient).max())
 
 
 @cache

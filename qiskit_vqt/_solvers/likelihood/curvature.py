@@ -18,14 +18,14 @@ from .problem import Optimality
 _DAMPING, _LEAST_DAMPING = 0.3, 1e-3
 
 
-def inverse_hessian(optimality: Optimality, factor: Matrix, scales: Matrix) -> RealMatrix | None:
-    """Return it in the real and imaginary parts of X, for the step X × scales; None if unknown."""
+def inverse_hessian(optimality: Optimality, factor: Matrix) -> RealMatrix | None:
+    """Return it in the real and imaginary parts of B; None if unknown."""
     problem = optimality.problem
     measured = problem.measured
     rows = measured.dense_rows
     if rows is None or measured.inputs > 1 or isinstance(problem.loss, RateFree):
         return None
-    steps = _unit_steps(*factor.shape) * scales
+    steps = _unit_steps(*factor.shape)
     state = HVEC.of(factor @ dagger(factor))
     halves = steps.reshape(-1, factor.shape[1]) @ dagger(factor)
     halves = halves.reshape(len(steps), len(factor), -1)
@@ -37,7 +37,7 @@ def inverse_hessian(optimality: Optimality, factor: Matrix, scales: Matrix) -> R
     slopes, vectors = eigh_in_precision(optimality.within)
     stiffness = np.abs(slopes) + _DAMPING * optimality.gap + _LEAST_DAMPING
     damped = from_spectrum(stiffness, optimality.basis @ vectors)
-    images = (damped @ steps * scales).reshape(len(steps), -1).view(float)
+    images = (damped @ steps).reshape(len(steps), -1).view(float)
     root, failed = lapack.dpotrf(changes @ in_state @ changes.T + 2 * images)
     return None if failed else lapack.dpotri(root, overwrite_c=True)[0]
 

@@ -1,22 +1,20 @@
-"""Some steps of BFGS on a factor B, in variables that the last check of optimality has scaled."""
+"""Some steps of BFGS on a factor B, preconditioned by what the last check of optimality knew."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._util import FullMemory, LimitedMemory, Matrix, Vector, dagger, minimise_bfgs
+from ..._util import FullMemory, LimitedMemory, Matrix, Memory, Vector, dagger, minimise_bfgs
 from ..numerics import normalised
 from .columns import Columns
 from .curvature import inverse_hessian
 from .gram_entropy import GramEntropy
 from .problem import Optimality
 
-# Up to here a dense inverse Hessian costs less than the two-loop recursion.
+# Up to here a dense inverse Hessian costs less than a limited memory.
 _FEW_VARIABLES = 256
 # A fit whose epochs outgrow this is flatter than the Gauss-Newton matrix's damping allows for.
 _NEWTON_EPOCH = 50
-
-Metric = Callable[[Matrix], Matrix]
 
 
 def run_epoch(
@@ -33,54 +31,61 @@ def run_epoch(
     kind, rounding = (np.complex64, 3e-6) if is_single else (np.complex128, 1e-13)
     origin: Matrix = first.astype(kind)
     inputs = problem.measured.inputs
-    metric = _metric(optimality, columns, kind)
     model = GramEntropy(origin) if problem.entropy_weight and is_single else None
 
-    def move(point: Vector) -> Matrix:
-        return metric(point.view(origin.dtype).reshape(first.shape))
-
-    def function(point: Vector) -> tuple[float, Vector]:
+    def function(move: Vector) -> tuple[float, Vector]:
         advance()
-        factor, chain_rule = normalised(origin + move(point), inputs)
+        factor, chain_rule = normalised(origin + _as_factor(move, origin), inputs)
         value, gradient = problem.factor_gradient(factor.astype(kind, copy=False), model)
-        slope = metric(chain_rule(gradient).astype(kind, copy=False))
-        return value, 2 * slope.ravel().view(point.dtype)
+        return value, 2 * _as_vector(chain_rule(gradient).astype(kind, copy=False))
 
-    memory = LimitedMemory()
+    start = np.zeros(2 * first.size, origin.real.dtype)
+    precondition = _preconditioner(optimality, columns, origin)
+    memory: Memory = LimitedMemory(precondition)
     is_early = steps <= _NEWTON_EPOCH
     # With entropy a fit mostly ends in too few steps to repay a matrix.
     is_brief = is_early and problem.entropy_weight > 0
-    if 2 * first.size <= _FEW_VARIABLES and not (is_single or is_brief):
-        guess = None
-        if is_early:
-            guess = inverse_hessian(optimality, first, metric(np.ones(first.shape)))
-        memory = FullMemory(guess)
+    if start.size <= _FEW_VARIABLES and not (is_single or is_brief):
+        guess = inverse_hessian(optimality, first) if is_early else None
+        memory = FullMemory(precondition(np.ones(start.size)), guess)
         if guess is None:
             steps *= 4  # A full memory gains from every step.
-    start = np.zeros(2 * first.size, origin.real.dtype)
-    point, taken = minimise_bfgs(function, start, steps, tolerance, memory, rounding)
-    return normalised(first + move(point), inputs)[0], taken
+    move, taken = minimise_bfgs(function, start, steps, tolerance, memory, rounding)
+    return normalised(first + _as_factor(move, origin), inputs)[0], taken
 
 
-def _metric(optimality: Optimality, columns: Columns, kind: type) -> Metric:
-    """Return the inverse root of the curvature in B: a column's population plus a row's slack.
+def _preconditioner(
+    optimality: Optimality, columns: Columns, origin: Matrix
+) -> Callable[[Vector], Vector]:
+    """Return the inverse of the curvature in B: a column's population plus a row's slack.
 
     The slack is known along its lowest eigenvectors, and elsewhere taken at its typical size.
     """
-    factor = columns.factor
-    dim, rank = factor.shape
+    dim, rank = origin.shape
     weight = optimality.problem.entropy_weight
-    populations = np.linalg.norm(factor, axis=0) ** 2
+    populations = np.linalg.norm(columns.factor, axis=0) ** 2
     typical = np.linalg.norm(optimality.slack) / np.sqrt(4 * dim) + weight
-    outer = 1 / np.sqrt(populations + typical)
-    # As whole complex arrays, the scales multiply without a conversion at every step.
-    scales: Matrix = np.full(factor.shape, outer, kind)
+    outer = 1 / (populations + typical)
+    scales = np.tile(outer.repeat(2).astype(origin.real.dtype), dim)
     # For a wide factor the two products cost more than the steps that they save.
-    if 2 * factor.size <= _FEW_VARIABLES or weight or 2 * rank > dim:
-        return lambda matrix: matrix * scales
+    if scales.size <= _FEW_VARIABLES or weight or 2 * rank > dim:
+        return scales.__mul__
     known = np.abs(columns.slopes[:, None]) / 2 + 3 * optimality.gap + 0.01 * typical
-    extra = 1 / np.sqrt(populations + np.minimum(known, typical)) - outer
-    rows: Matrix = columns.soft.astype(kind)
+    extra = (1 / (populations + np.minimum(known, typical)) - outer).astype(origin.dtype)
+    rows: Matrix = columns.soft.astype(origin.dtype)
     bras = dagger(rows)
-    extra = extra.astype(kind)
-    return lambda matrix: matrix * scales + rows @ (extra * (bras @ matrix))
+
+    def precondition(gradient: Vector) -> Vector:
+        return scales * gradient + _as_vector(
+            rows @ (extra * (bras @ _as_factor(gradient, origin)))
+        )
+
+    return precondition
+
+
+def _as_factor(vector: Vector, like: Matrix) -> Matrix:
+    return vector.view(like.dtype).reshape(like.shape)
+
+
+def _as_vector(factor: Matrix) -> Vector:
+    return factor.ravel().view(factor.real.dtype)
