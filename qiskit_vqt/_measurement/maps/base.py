@@ -10,8 +10,8 @@ import numpy as np
 from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .coordinates import HVEC, HermitianCoordinates
 
-# A list of settings with more probabilities than the first is scanned in pieces of the second.
-_WHOLE_SCAN, _SCAN_SIZE = 2**21, 2**18
+# A longer list of probabilities is scanned in pieces, which stay in the cache.
+_SCAN_SIZE = 2**17
 # Up to this many entries, one matrix product is quicker than the calls of a fast transform.
 _TINY_MATRIX = 2**17
 
@@ -86,7 +86,7 @@ class MeasurementMap(ABC):
     def setting_maxima(self, state: Matrix) -> Vector:
         """Return each setting's largest probability, in bounded memory."""
         point = self.coordinates.of(state)
-        if self.size <= _WHOLE_SCAN:
+        if self.size <= 4 * _SCAN_SIZE:
             return self.apply(point).max(axis=1)
         step = max(1, _SCAN_SIZE // self.shape[1])
         chunks = np.split(np.arange(self.shape[0]), range(step, self.shape[0], step))

@@ -11,7 +11,9 @@ from ..._util import Vector
 
 # A longer history is nearly dependent, and only costs time.
 _MAX_DEPTH = 20
-# Entries in each of the two histories; long vectors get a shorter memory.
+# A history that outgrows the cache costs as much as a step, and a shallower one saves as many.
+_CACHED_ENTRIES, _USEFUL_DEPTH = 2**17, 6
+# Each of the two histories then takes 256 MiB.
 _MAX_ENTRIES = 2**25
 # The root of the rounding error, since the Gram matrix squares the conditioning.
 _REGULARISATION = 1e-8
@@ -21,7 +23,8 @@ class Anderson:
     """Extrapolates x ↦ x + residual(x), and steps back when that makes the residual grow."""
 
     def __init__(self, size: int) -> None:
-        depth = int(np.clip(_MAX_ENTRIES // size, 2, _MAX_DEPTH))
+        wanted = np.clip(_CACHED_ENTRIES // size, _USEFUL_DEPTH, _MAX_DEPTH)
+        depth = int(np.clip(_MAX_ENTRIES // size, 2, wanted))
         self._image_changes = np.empty((depth, size))
         self._residual_changes = np.empty((depth, size))
         self._gram = np.zeros((depth, depth))

@@ -13,8 +13,8 @@ from .eigen import krylov_space
 _TRACKED_DIM = 128
 # Room for the rank to grow between two calls.
 _SPARE_VECTORS = 8
-# A shallower Krylov space lags behind the matrix, and a deeper one gains little.
-_LEAST_DEPTH, _MOST_DEPTH = 3, 5
+# A shallower Krylov space lags behind the matrix, and a deeper one saves ADMM no steps.
+_DEPTH = 3
 
 
 class StateProjector:
@@ -34,16 +34,12 @@ class StateProjector:
         if block is None:
             matrix = HVEC.matrix(hvec)
         else:
-            basis, matrix = krylov_space(partial(hvec_times, hvec), block, _depth(*block.shape))
+            basis, matrix = krylov_space(partial(hvec_times, hvec), block, _DEPTH)
         values, vectors = np.linalg.eigh(matrix)
         spectrum = project_to_simplex(values)
         rank = int(np.count_nonzero(spectrum))
         width = rank + max(_SPARE_VECTORS, rank // 4)
         top = vectors[:, -width:] if basis is None else basis @ vectors[:, -width:]
-        is_narrow = dim >= _TRACKED_DIM and _depth(dim, width) >= _LEAST_DEPTH
+        is_narrow = dim >= _TRACKED_DIM and 3 * _DEPTH * width <= dim
         self._tracked = top if is_narrow else None
         return top[:, -rank:] * np.sqrt(spectrum[-rank:])
-
-
-def _depth(dim: int, width: int) -> int:
-    return min(_MOST_DEPTH, dim // (3 * width))

@@ -25,6 +25,7 @@ from ..._util import (
     Vector,
     dagger,
     project_to_simplex,
+    thin_factor,
     trace_distance,
 )
 from ..numerics import Anderson, Solution, StateProjector, Status, constrained, fixed_part
@@ -288,7 +289,7 @@ def _at_rest(problem: VQTProblem, iterate: _Iterate, history: list[tuple[int, Ve
         return False
     if trace_distance(coordinates.matrix(old), coordinates.matrix(new)) > _MOVEMENT:
         return False
-    rank = np.count_nonzero(np.linalg.eigvalsh(coordinates.matrix(new)) > 1e-9)
+    rank = thin_factor(coordinates.matrix(new), 1e-9 / problem.measured.dim).shape[1]
     has_room = rank**2 > problem.measured.size / 4
     if not (problem.tie_break and has_room) or now >= _DRIFT_PATIENCE:
         return True

@@ -34,14 +34,15 @@ class _Huber(Loss):
     def __init__(self, frequencies: Table, weights: Table, widths: Table) -> None:
         super().__init__(frequencies, weights)
         centres = np.where(frequencies > 0, frequencies, -widths)
-        self._tables = Precisions(centres, widths, weights)
+        self._tables = Precisions(centres, widths, -widths, weights / widths)
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
-        centres, widths, weights = self._tables.like(probabilities)
+        centres, highest, lowest, curvatures = self._tables.like(probabilities)
         misfit = probabilities - centres
-        within = np.minimum(np.maximum(misfit, -widths), widths)
-        gradient = weights * within / widths
-        return float((gradient * (misfit - within / 2)).sum()), gradient
+        within = np.minimum(np.maximum(misfit, lowest), highest)
+        gradient = curvatures * within
+        by_row = np.vecdot(gradient, misfit) - np.vecdot(gradient, within) / 2
+        return float(by_row.sum()), gradient
 
     def best_rate(self, probabilities: Table) -> float:
         return 1.0
