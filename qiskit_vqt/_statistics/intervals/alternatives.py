@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data import ObservationTable
-from ..._measurement.maps import MeasurementMap, hvec_product
+from ..._measurement.maps import HVEC, MeasurementMap, hvec_product
 from ..._solvers.likelihood import Descent, Multinomial, SmoothProblem
 from ..._solvers.numerics import largest_mean, random_block
 from ..._util import Matrix, Precisions, ProgressBar, Table, inner, run_pair, thin_factor
@@ -68,6 +68,7 @@ class _Design:
         self.weights = observations.weights
         self.exposure = observations.exposure
         self.operator = operator
+        self.operator_hvec = HVEC.of(operator)
         self.threshold = threshold
         # The upper end says something only if the assumed state can be told from that one.
         self.noise = noise = min(0.5, max(_ASSUMED_NOISE, 10 * threshold / self.exposure))
@@ -173,11 +174,12 @@ class _Search:
         design = self._design
         check = descent.optimality
         factor = check.factor
-        probabilities = design.measured.forward_hvec(hvec_product(factor, factor))
+        state = hvec_product(factor, factor)
+        probabilities = design.measured.forward_hvec(state)
         alternative = np.maximum(self._free * probabilities + self._kept, 1e-300)
         ratios = np.clip(design.assumed / alternative, 1e-9, 1e9)
         divergence = inner(design.shots * design.assumed, np.log(ratios))
-        mean = self._side * inner(factor, design.operator @ factor)
+        mean = self._side * inner(state, design.operator_hvec)
         gap = design.exposure * check.gap / slope
         excess = inner(design.shots * (ratios - 1), probabilities)
         limit = mean + (divergence - excess - design.threshold) / slope - gap
