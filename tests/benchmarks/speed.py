@@ -136,7 +136,18 @@ def tetrahedral(options):
         draws = range(options.draws if qubits < 10 else 1)
         figures = np.median([isolated(povm.compared, qubits, seed) for seed in draws], axis=0)
         rows.append([qubits, *(f"{each:.2g}" for each in figures)])
-    print(table(["qubits", "our seconds", "the Rprop baseline's", "our trace distance"], rows))
+    print(
+        table(
+            [
+                "qubits",
+                "our seconds",
+                "QST-UGD's stand-in",
+                "the same, improved",
+                "our trace distance",
+            ],
+            rows,
+        )
+    )
 
 
 def pairs(options):
