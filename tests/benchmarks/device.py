@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, random_clifford
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
-from qiskit_experiments.framework import BatchExperiment, ParallelExperiment
+from qiskit_experiments.framework import BatchExperiment, ExperimentData, ParallelExperiment
 from qiskit_experiments.library import StateTomography
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
@@ -77,8 +77,18 @@ class AfterPreparation(ParallelExperiment):
         return circuits
 
 
+def table_seconds(data):
+    """Return how long the host takes to add these finished results to an empty table."""
+    rows = data.analysis_results(dataframe=True, columns="all").drop(columns="result_id")
+    rows, empty = rows.to_dict("records"), ExperimentData()
+    started = time.perf_counter()
+    for row in rows:
+        empty.add_analysis_results(**row)
+    return time.perf_counter() - started
+
+
 def analysed(experiment, truths, draws):
-    """Return the circuits, the median seconds of the analysis alone, and the pairs' median error.
+    """Return the circuits, the median seconds of the analysis and its table, and the median error.
 
     The circuits take far longer to make and to simulate, so each analysis is of the same counts.
     """
@@ -92,12 +102,12 @@ def analysed(experiment, truths, draws):
         data = counts.copy()
         started = time.perf_counter()
         experiment.analysis.run(data).block_for_results()
-        seconds.append(time.perf_counter() - started)
+        seconds.append([time.perf_counter() - started, table_seconds(data)])
     states = data.analysis_results("state", dataframe=True)
     assert len(states) == len(truths), data.errors()
     pairs = (tuple(qubit.index for qubit in each) for each in states.components)
     errors = [distance(s, truths[pair]) for s, pair in zip(states.value, pairs, strict=True)]
-    return len(data.data()), np.median(seconds), np.median(errors)
+    return len(data.data()), *np.median(seconds, axis=0), np.median(errors)
 
 
 def compared(edges, draws):

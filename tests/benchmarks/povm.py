@@ -114,6 +114,7 @@ def baseline_seconds(method, truth, goal, max_steps=5000):
 
 def compared(qubits, seed):
     """Return our seconds, each baseline's, and our distance from the truth."""
+    reconstruct(tetrahedral(2, seed)[0], confidence=None)  # Lazy imports are not part of the work.
     data, truth = tetrahedral(qubits, seed)
     observations = observations_of(data)
     started = time.perf_counter()

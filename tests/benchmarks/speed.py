@@ -15,7 +15,7 @@ from tqdm import tqdm
 from qiskit_vqt import TomographyData, reconstruct
 from qiskit_vqt._measurement.maps import coordinates
 from qiskit_vqt._util.threads import blas_threads_for
-from tests.benchmarks import device, povm
+from tests.benchmarks import device, povm, timing
 from tests.benchmarks.common import table
 from tests.benchmarks.timing import STOCK_CONVEX, isolated, measure, measure_report
 from tests.samples import HARD_CASES
@@ -39,9 +39,9 @@ def compared(qubits, settings, draws):
     for seed in range(draws):
         counts, ket = simulated(qubits, settings, seed=seed)
         for name, figures in found.items():
-            timing = measure_report(counts, ket) if name == REPORT else measure(name, counts)
-            error = distance(timing.estimate, depolarised(ket, 0.05))
-            figures.append([timing.seconds, timing.megabytes / 1e3, error])
+            run = measure_report(counts, ket) if name == REPORT else measure(name, counts)
+            error = distance(run.estimate, depolarised(ket, 0.05))
+            figures.append([run.seconds, run.megabytes / 1e3, error])
     columns = {name: np.transpose(figures) for name, figures in found.items()}
     return {name: (np.median(s), m.max(), np.median(e)) for name, (s, m, e) in columns.items()}
 
@@ -49,7 +49,7 @@ def compared(qubits, settings, draws):
 def tables(options, cases):
     """Print the seconds, the memory and the errors; return all three for each case."""
     results = {
-        (qubits, settings): compared(qubits, settings, options.draws if qubits < 12 else 1)
+        (qubits, settings): compared(qubits, settings, options.draws)
         for qubits, settings in tqdm(cases, disable=None)
     }
     for place, layout in enumerate(("{:.3g}", "{:.2f}", "{:.3f}")):
@@ -121,6 +121,21 @@ def products(options):
     print(table(["qubits", *(f"{WORK[name][0]} / its products" for name in OURS)], rows))
 
 
+def uncompiled(options):
+    def slowdown(name, counts, ket):
+        work = (timing.printed_report, ket) if name == REPORT else (timing.fit, name)
+        timers = timing.timed_in_numpy, timing.timed
+        slow, fast = (isolated(timer, *work, counts, 0.3).seconds for timer in timers)
+        return slow / fast
+
+    names, rows = ("maxlik_maxent", REPORT, "vqt_inf"), []
+    for qubits in [each for each in (6, 8) if each <= options.max_qubits] or [2]:
+        draws = [simulated(qubits, seed=seed) for seed in range(options.draws)]
+        ratios = (np.median([slowdown(name, *draw) for draw in draws]) for name in names)
+        rows.append([qubits, *(f"{each:.1f}" for each in ratios)])
+    print(table(["qubits", *(f"{WORK[name][0]}, NumPy / kernels" for name in names)], rows))
+
+
 def hard(options):
     qubits, rows = min(options.max_qubits, 6), []
     for title, changes in tqdm(HARD_CASES.items(), "hard cases", disable=None):
@@ -133,7 +148,7 @@ def hard(options):
 def tetrahedral(options):
     rows = []
     for qubits in [each for each in (6, 8, 10) if each <= options.max_qubits] or [2]:
-        draws = range(options.draws if qubits < 10 else 1)
+        draws = range(options.draws)
         figures = np.median([isolated(povm.compared, qubits, seed) for seed in draws], axis=0)
         rows.append([qubits, *(f"{each:.2g}" for each in figures)])
     print(
@@ -153,10 +168,23 @@ def tetrahedral(options):
 def pairs(options):
     edges = device.heavy_hex_edges()[: 3 if options.quick else None]
     rows = [
-        [way, f"{circuits:.0f}", f"{seconds:.2g}", f"{error:.3f}"]
-        for way, (circuits, seconds, error) in device.compared(edges, options.draws).items()
+        [way, f"{circuits:.0f}", f"{seconds:.2g}", f"{in_table:.2g}", f"{error:.3f}"]
+        for way, (circuits, seconds, in_table, error) in device.compared(
+            edges, options.draws
+        ).items()
     ]
-    print(table(["way", "circuits", "seconds to analyse", "median trace distance"], rows))
+    print(
+        table(
+            [
+                "way",
+                "circuits",
+                "seconds to analyse",
+                "the host's table alone",
+                "median trace distance",
+            ],
+            rows,
+        )
+    )
 
 
 def imports(options):
@@ -186,13 +214,13 @@ def imports(options):
 
 
 def main(arguments=None):
-    parts = (standard, complete, products, hard, tetrahedral, pairs, imports)
+    parts = (standard, complete, products, uncompiled, hard, tetrahedral, pairs, imports)
     names = [part.__name__ for part in parts]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small preset that checks the code")
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--max-qubits", type=int, default=12)
-    parser.add_argument("--draws", type=int, default=5, help="one is made of what takes minutes")
+    parser.add_argument("--draws", type=int, default=5)
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/speed.png"))
     options = parser.parse_args(arguments)
     if options.quick:

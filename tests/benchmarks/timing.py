@@ -11,6 +11,7 @@ import numpy as np
 
 from qiskit_vqt import ProcessData, TomographyData, reconstruct
 from qiskit_vqt._statistics.intervals import fidelity
+from qiskit_vqt._util import kernels
 from tests.benchmarks.common import STOCK, host_fit
 from tests.simulation import simulated
 
@@ -73,6 +74,12 @@ def timed(work, subject, counts, repeat_for):
         seconds, estimate = work(subject, counts)
         times.append(seconds)
     return Timing(np.median(times), peak_megabytes(), estimate)
+
+
+def timed_in_numpy(*arguments):
+    """The same, as if the installation had found no compiler."""
+    kernels.compiled = None
+    return timed(*arguments)
 
 
 def measure(fitter, counts, repeat_for=0.3):

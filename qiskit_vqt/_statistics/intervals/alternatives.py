@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._data import ObservationTable
 from ..._measurement.maps import HVEC, MeasurementMap, hvec_product
-from ..._solvers.likelihood import Descent, Multinomial, SmoothProblem
+from ..._solvers.likelihood import Descent, Multinomial, SmoothProblem, floored
 from ..._solvers.numerics import largest_mean, random_block
 from ..._util import Matrix, Precisions, ProgressBar, Table, inner, run_pair, thin_factor
 from .e_values import MIXTURE_WEIGHTS, EValue
@@ -74,7 +74,7 @@ class _Design:
         self.noise = noise = min(0.5, max(_ASSUMED_NOISE, 10 * threshold / self.exposure))
         self.known = np.sqrt(1 - noise) * thin_factor(near, 1e-3 / dim)
         self.white = noise * self.measured.forward(np.eye(dim) / dim)
-        self.assumed = np.maximum((1 - noise) * self.measured.forward(near) + self.white, 1e-300)
+        self.assumed = floored((1 - noise) * self.measured.forward(near) + self.white)
         self.mean = (1 - noise) * inner(operator, near) + noise * np.trace(operator).real / dim
 
 
@@ -176,7 +176,7 @@ class _Search:
         factor = check.factor
         state = hvec_product(factor, factor)
         probabilities = design.measured.forward_hvec(state)
-        alternative = np.maximum(self._free * probabilities + self._kept, 1e-300)
+        alternative = floored(self._free * probabilities + self._kept)
         ratios = np.clip(design.assumed / alternative, 1e-9, 1e9)
         divergence = inner(design.shots * design.assumed, np.log(ratios))
         mean = self._side * inner(state, design.operator_hvec)

@@ -16,7 +16,7 @@ from scipy.optimize import Bounds, minimize
 from ..._data import AnyData, ObservationTable, fold_counts, observations_of, observed
 from ..._measurement.maps import MeasurementMap
 from ..._measurement.readout import clopper_pearson
-from ..._solvers.likelihood import Descent, SmoothProblem, first_factor, solve_batch
+from ..._solvers.likelihood import Descent, SmoothProblem, first_factor, floored, solve_batch
 from ..._solvers.numerics import without_marginal_term
 from ..._util import (
     MAX_FULL_RANK_DIM,
@@ -140,7 +140,7 @@ def _upper_end(observations: ObservationTable, risk: float) -> float:
     for fold, training, path in zip(folds[1:], trainings, paths, strict=True):
         if training is None:
             continue
-        predicted = [np.maximum(training.expected(each @ dagger(each)), 1e-300) for each in path]
+        predicted = [floored(training.expected(each @ dagger(each))) for each in path]
         shots = fold.sum(axis=1, keepdims=True) if observations.rate_known else fold.sum()
         tested_shots += fold.sum()
         for pair, (near, far) in enumerate(_TESTED_PAIRS):
