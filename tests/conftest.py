@@ -24,8 +24,8 @@ def rng():
 def either_kernel(request, monkeypatch):
     """Run a test with the compiled kernels, and again as if there had been no compiler."""
     if request.param == "numpy":
-        monkeypatch.setattr(kernels, "compiled", None)
-    elif kernels.compiled is None:
+        monkeypatch.setattr(kernels, "are_built", False)
+    elif not kernels.are_built:
         pytest.skip("the installation found no compiler")
 
 

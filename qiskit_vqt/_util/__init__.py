@@ -1,4 +1,4 @@
-"""What every part needs and none owns: errors, checks, arrays, threads, progress bars and BFGS."""
+"""What every part needs and none owns: errors, checks, arrays, kernels, threads, progress, BFGS."""
 
 from . import kernels
 from .arrays import (

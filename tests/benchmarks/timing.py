@@ -78,7 +78,7 @@ def timed(work, subject, counts, repeat_for):
 
 def timed_in_numpy(*arguments):
     """The same, as if the installation had found no compiler."""
-    kernels.compiled = None
+    kernels.are_built = False
     return timed(*arguments)
 
 

@@ -21,7 +21,7 @@ PRECISIONS = pytest.mark.parametrize(
     ("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)]
 )
 NEEDS_COMPILER = pytest.mark.skipif(
-    not kernels.compiled, reason="the installation found no compiler"
+    not kernels.are_built, reason="the installation found no compiler"
 )
 
 
@@ -62,6 +62,14 @@ def test_coordinates_are_qiskits_paulis(either_kernel, qubits, kind, tolerance, 
     means = [each.to_matrix(sparse=True).multiply(matrix.T).sum().real for each in paulis]
     assert_close(found[strings], np.array(means) / 2 ** (qubits / 2), tolerance)
     assert_close(coordinates.to_hvec(found), hvec, tolerance)
+
+
+@pytest.mark.parametrize("kind", [np.int64, ">f8", "<f8"])
+def test_other_kinds_of_number_are_taken_too(either_kernel, kind):
+    identity, coordinates = np.eye(4).ravel().astype(kind), product_coordinates((2, 2))
+    assert_close(coordinates.from_hvec(identity), 2 * np.eye(16)[0], 1e-15)
+    assert_close(coordinates.to_hvec(np.eye(16, dtype=kind)[0]), identity / 2, 1e-15)
+    assert_close(Kronecker([np.full((4, 4), 0.5)] * 2).apply(identity), np.ones(16), 1e-15)
 
 
 @PRECISIONS
@@ -125,7 +133,7 @@ def test_the_likelihood_is_finite_off_the_simplex_and_passes_on_a_nan(either_ker
 )
 def test_a_kernel_refuses_arrays_that_it_would_overrun(name, arguments):
     with pytest.raises(ValueError, match=r"do not suit|contiguous|read-only"):
-        getattr(kernels.compiled, name)(*arguments)
+        getattr(kernels, name)(*arguments)
 
 
 @NEEDS_COMPILER
@@ -133,7 +141,7 @@ def test_a_kernel_refuses_arrays_that_it_would_overrun(name, arguments):
 def test_a_report_is_the_same_with_no_compiler(estimator, monkeypatch):
     data, ket = simulated_data(6)
     fast = reconstruct(data, estimator, target=ket)
-    monkeypatch.setattr(kernels, "compiled", None)
+    monkeypatch.setattr(kernels, "are_built", False)
     monkeypatch.setattr(fidelity, "_cache", {})
     slow = reconstruct(data, estimator, target=ket)
     assert distance(fast.state, slow.state) < 2e-3
@@ -143,6 +151,6 @@ def test_a_report_is_the_same_with_no_compiler(estimator, monkeypatch):
 def test_the_kernels_are_optional():
     script = (
         "import sys; sys.modules['qiskit_vqt._util.kernels._compiled'] = None;"
-        "from qiskit_vqt._util import kernels; print(kernels.compiled)"
+        "from qiskit_vqt._util import kernels; print(kernels.are_built)"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "None\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"

@@ -88,9 +88,9 @@ class ProductCoordinates(HermitianCoordinates):
         self._sizes = [prod(run) for run in reversed(runs)]
 
     def from_hvec(self, hvec: Vector) -> Vector:
-        if kernels.compiled and self._is_of_qubits:
+        if self._is_of_qubits and kernels.accept(hvec):
             coordinates = np.empty(hvec.size, hvec.dtype)
-            kernels.compiled.to_paulis(self._dim, np.ascontiguousarray(hvec), coordinates)
+            kernels.to_paulis(self._dim, np.ascontiguousarray(hvec), coordinates)
             return coordinates
         paired = hvec.reshape(-1, self._sizes[-1]).take(self._pairing, axis=0)
         coordinates = self._change.apply(paired.ravel())
@@ -98,10 +98,10 @@ class ProductCoordinates(HermitianCoordinates):
         return coordinates
 
     def to_hvec(self, coordinates: Vector) -> Vector:
-        if kernels.compiled and self._is_of_qubits and coordinates.ndim == 1:
+        if self._is_of_qubits and kernels.accept(coordinates) and coordinates.ndim == 1:
             coordinates = np.ascontiguousarray(coordinates)
             hvec = np.empty_like(coordinates)
-            kernels.compiled.from_paulis(self._dim, coordinates, np.empty_like(hvec), hvec)
+            kernels.from_paulis(self._dim, coordinates, np.empty_like(hvec), hvec)
             return hvec
         paired = self._change.apply_transpose(self._signs * coordinates)
         pieces = paired.reshape(-1, len(self._pairing), self._sizes[-1])

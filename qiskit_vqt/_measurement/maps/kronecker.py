@@ -23,10 +23,10 @@ class Kronecker:
 
     def apply(self, vectors: Numbers) -> Numbers:
         """Multiply the last axis of ``vectors`` by the product, in their precision."""
-        if kernels.compiled and self._is_of_qubits and vectors.dtype.char in "fd":
+        if self._is_of_qubits and kernels.accept(vectors):
             (stack,) = self._stack.like(vectors)
             images = np.empty(vectors.shape, vectors.dtype)
-            kernels.compiled.kronecker(stack, np.ascontiguousarray(vectors), images)
+            kernels.kronecker(stack, np.ascontiguousarray(vectors), images)
             return images
         first_transposed, *blocks = self._blocks.like(vectors)
         return _contract(blocks, first_transposed, vectors)

@@ -46,10 +46,10 @@ class Multinomial(Loss):
 
     def __call__(self, probabilities: Table) -> tuple[float, Table]:
         weights, frequencies = self._tables.like(probabilities)
-        if kernels.compiled:
+        if kernels.accept(probabilities):
             gradient = np.empty_like(weights)
             tables = weights, frequencies, np.ascontiguousarray(probabilities)
-            return kernels.compiled.multinomial(*tables, _floor(weights), gradient), gradient
+            return kernels.multinomial(*tables, _floor(weights), gradient), gradient
         ratios = frequencies / floored(probabilities)
         gradient = weights * (1 - ratios)
         # An empty cell's logarithm has no weight, so it only needs to be finite.

@@ -61,7 +61,7 @@ PyObject* call_kronecker(PyObject*, PyObject* arguments) {
     if (!PyArg_ParseTuple(arguments, "O&O&O&", input, &factors, input, &from, output, &to)) {
         return nullptr;
     }
-    const Size* shape = factors.view.shape;
+    const Py_ssize_t* shape = factors.view.shape;
     const Size size = from.size();
     const Size order = factors.view.ndim == 3 && shape[1] == shape[2] ? shape[1] : 0;
     const bool is_supported = order == 2 || order == 4;
@@ -73,30 +73,31 @@ PyObject* call_kronecker(PyObject*, PyObject* arguments) {
     };
     const bool shapes_agree = is_supported && size % width == 0 && to.size() == size;
     if (!run(shapes_agree, loop, factors, from, to)) return nullptr;
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 PyObject* call_to_paulis(PyObject*, PyObject* arguments) {
-    Size dim;
+    Py_ssize_t dim;
     Array from, to;
     if (!PyArg_ParseTuple(arguments, "nO&O&", &dim, input, &from, output, &to)) return nullptr;
     auto loop = [=](auto* hvec, auto* coefficients) { to_paulis(dim, hvec, coefficients); };
     if (!run(is_of_qubits(dim) && all_have_size(dim * dim, from, to), loop, from, to)) {
         return nullptr;
     }
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 PyObject* call_from_paulis(PyObject*, PyObject* arguments) {
-    Size dim;
+    Py_ssize_t dim;
     Array from, scratch, to;
-    if (!PyArg_ParseTuple(arguments, "nO&O&O&", &dim, input, &from, output, &scratch, output, &to)) {
+    if (!PyArg_ParseTuple(arguments, "nO&O&O&", &dim, input, &from, output, &scratch, output,
+                          &to)) {
         return nullptr;
     }
     auto loop = [=](auto*... arrays) { from_paulis(dim, arrays...); };
     const bool shapes_agree = is_of_qubits(dim) && all_have_size(dim * dim, from, scratch, to);
     if (!run(shapes_agree, loop, from, scratch, to)) return nullptr;
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None);
 }
 
 PyObject* call_multinomial(PyObject*, PyObject* arguments) {
