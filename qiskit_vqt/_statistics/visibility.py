@@ -13,6 +13,6 @@ def best_case_fidelity(observations: ObservationTable, target: Target) -> float:
     """Return about what a fit would report if these settings measured the target perfectly."""
     with blas_threads_for(observations.dim):
         loss = Multinomial(observations.measured.forward(target.matrix), observations.weights)
-        # From the maximally mixed state, the descent leaves alone what the data do not reach.
+        # The descent adds nothing that the data do not ask for, so it needs no entropy stage.
         fit = solve_factored(SmoothProblem(observations.measured, loss), 1e-4, label="Visibility")
         return target.fidelity(fit.state)
