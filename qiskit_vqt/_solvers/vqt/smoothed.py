@@ -15,7 +15,7 @@ from .problem import VQTProblem
 # Smaller problems go to the interior-point method, or take ADMM no time.
 _LEAST_DIM = 64
 # The corners' widths, in units of each frequency's shot noise, and the steps spent on each.
-_STAGES = ((1.0, 12), (0.1, 20), (0.02, 30), (0.004, 87))
+_STAGES = ((1.0, 12), (0.2, 12), (0.05, 25), (0.01, 50), (0.002, 50))
 # Below any gap that those steps reach.
 _AIM = 1e-6
 
