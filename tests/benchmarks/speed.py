@@ -151,40 +151,19 @@ def tetrahedral(options):
         draws = range(options.draws)
         figures = np.median([isolated(povm.compared, qubits, seed) for seed in draws], axis=0)
         rows.append([qubits, *(f"{each:.2g}" for each in figures)])
-    print(
-        table(
-            [
-                "qubits",
-                "our seconds",
-                "QST-UGD's stand-in",
-                "the same, improved",
-                "our trace distance",
-            ],
-            rows,
-        )
-    )
+    header = ["qubits", "our seconds", "QST-UGD's stand-in", "the same, improved"]
+    print(table([*header, "our trace distance"], rows))
 
 
 def pairs(options):
     edges = device.heavy_hex_edges()[: 3 if options.quick else None]
+    found = device.compared(edges, options.draws)
     rows = [
         [way, f"{circuits:.0f}", f"{seconds:.2g}", f"{in_table:.2g}", f"{error:.3f}"]
-        for way, (circuits, seconds, in_table, error) in device.compared(
-            edges, options.draws
-        ).items()
+        for way, (circuits, seconds, in_table, error) in found.items()
     ]
-    print(
-        table(
-            [
-                "way",
-                "circuits",
-                "seconds to analyse",
-                "the host's table alone",
-                "median trace distance",
-            ],
-            rows,
-        )
-    )
+    header = ["way", "circuits", "seconds to analyse", "the host's table alone"]
+    print(table([*header, "median trace distance"], rows))
 
 
 def imports(options):

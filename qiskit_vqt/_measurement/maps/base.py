@@ -10,8 +10,8 @@ import numpy as np
 from ..._util import Indices, Matrix, RealMatrix, Table, Vector
 from .coordinates import HVEC, HermitianCoordinates
 
-# A longer list of probabilities is scanned in pieces, which stay in the cache.
-_SCAN_SIZE = 2**17
+# More probabilities than the first are scanned in pieces of the second, which stay in the cache.
+_WHOLE_SCAN, _SCAN_SIZE = 2**19, 2**17
 # Up to this many entries, one matrix product is quicker than the calls of a fast transform.
 _TINY_MATRIX = 2**17
 
@@ -86,7 +86,7 @@ class MeasurementMap(ABC):
     def setting_maxima(self, state: Matrix) -> Vector:
         """Return each setting's largest probability, in bounded memory."""
         point = self.coordinates.of(state)
-        if self.size <= 4 * _SCAN_SIZE:
+        if self.size <= _WHOLE_SCAN:
             return self.apply(point).max(axis=1)
         step = max(1, _SCAN_SIZE // self.shape[1])
         chunks = np.split(np.arange(self.shape[0]), range(step, self.shape[0], step))

@@ -26,11 +26,11 @@ class HermitianCoordinates:
         hvec = matrix.real + matrix.imag
         return self.from_hvec(hvec.reshape(*matrix.shape[:-2], matrix.shape[-1] ** 2))
 
-    def matrix(self, coordinates: Vector, is_single: bool = False) -> Matrix:
+    def matrix(self, coordinates: Vector) -> Matrix:
         """Return the Hermitian matrix with these coordinates."""
         dim = isqrt(coordinates.size)
         half = 0.5 * self.to_hvec(coordinates).reshape(dim, dim)
-        matrix = np.empty((dim, dim), np.complex64 if is_single else complex)
+        matrix = np.empty((dim, dim), complex)
         np.add(half, half.T, out=matrix.real)
         np.subtract(half, half.T, out=matrix.imag)
         return matrix
